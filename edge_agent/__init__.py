@@ -1,0 +1,1 @@
+"""capwatch's public API."""

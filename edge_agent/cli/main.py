@@ -1,0 +1,93 @@
+"""Finds the subcommand, runs it, and turns bad input into one message."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hw.errors import CapwatchError, suggest
+
+# Each is a module of this package, with `add_arguments(parser)` and `run(arguments) -> int`. It
+# may set ERROR_EXIT, the exit code for bad input.
+COMMANDS = {
+    "demo": "watch a simulated cell age, over a real broker",
+    "init": "write a commented configuration",
+    "doctor": "check the configuration, sensor, clock, disk and broker",
+    "calibrate": "find a sensor's offset and gain",
+    "run": "monitor the cell and publish its health",
+    "status": "print the verdict, with monitoring-plugin exit codes",
+    "watch": "show a live view in the terminal",
+    "history": "draw trends, or export them as CSV",
+    "report": "write a self-contained HTML report",
+    "fleet": "list every agent on a broker, worst first",
+    "baseline": "record the commissioning reference",
+    "replace": "start afresh for a new cell, and archive the old history",
+    "record": "save raw samples for analyze",
+    "analyze": "estimate health from a log",
+    "forecast": "estimate remaining life from a history",
+    "measure": "evaluate a standard bench test",
+    "fit": "fit impedance models to spectra",
+    "diagnose": "name the ageing mechanism",
+    "simulate": "compute a model's voltage under a load",
+}
+ERROR_EXIT = 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CapwatchError(f"{message} (see {self.prog} --help)")
+
+    def parse_strictly(self, words: Sequence[str]) -> argparse.Namespace:
+        arguments, unknown = self.parse_known_args(words)
+        if unknown and unknown[0].startswith("--"):
+            flags = (flag for action in self._actions for flag in action.option_strings)
+            self.error(f"unknown option {unknown[0]}; {suggest(unknown[0].split('=')[0], flags)}")
+        if unknown:
+            self.error(f"unexpected argument {unknown[0]!r}")
+        return arguments
+
+
+def _overview() -> str:
+    rows = "".join(f"  {name:10} {summary}\n" for name, summary in COMMANDS.items())
+    return (
+        "usage: capwatch COMMAND [options]\n\n"
+        "Tracks a supercapacitor's capacitance and ESR while it works.\n\n"
+        f"{rows}\ncapwatch COMMAND --help gives the options, and capwatch --version the version."
+    )
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    name, *rest = (sys.argv[1:] if words is None else words) or ["--help"]
+    if name in ("-h", "--help"):
+        print(_overview())
+        return 0
+    if name == "--version":
+        print("capwatch", importlib.import_module("importlib.metadata").version("capwatch"))
+        return 0
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny; its threads spin
+    logging.basicConfig(format="capwatch: %(message)s", force=True)
+    command = None
+    try:
+        if name not in COMMANDS:
+            raise CapwatchError(f"unknown command {name!r}; {suggest(name, COMMANDS)}")
+        command = importlib.import_module(f"{__package__}.{name}")
+        parser = _Parser(prog=f"capwatch {name}", description=command.__doc__, allow_abbrev=False)
+        command.add_arguments(parser)
+        code = command.run(parser.parse_strictly(rest))
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as in `| head`; the interpreter would fail again when it flushes
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (CapwatchError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename and error.strerror
+        text = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
+        print(f"capwatch: {text}", file=sys.stderr)
+        return getattr(command, "ERROR_EXIT", ERROR_EXIT)

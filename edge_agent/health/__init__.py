@@ -1,0 +1,1 @@
+"""From estimates to a verdict, alarms and the health document."""

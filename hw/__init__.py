@@ -1,0 +1,1 @@
+"""Sources: each turns a device into blocks of samples, behind the protocol in `hw.source`."""

@@ -1,0 +1,109 @@
+"""The one protocol behind every source of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hw.errors import CapwatchError
+from kernels.arrays import Bools, Floats
+
+MAX_CELLS = 256
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Consecutive samples in SI units, as C-ordered float64 arrays. Build one with `Block.of`.
+
+    A source passes on what it read: NaN, absurd values and a clock that repeats, jumps or
+    restarts are for the screening stage to judge.
+    """
+
+    time_s: Floats  # (samples,)
+    voltage_v: Floats  # (samples, cells)
+    current_a: Floats  # (samples,), positive while charging
+    temperature_c: Floats  # (samples, sensors); there may be none, and NaN means not known
+    clipped: Bools | None = None  # (samples,), where the device says that it was out of range
+    skew_s: Floats | None = None  # (cells,), how long after the current each voltage is taken
+    skipped: int = 0  # lines or frames that could not be read since the block before
+    epoch_s: float | None = None  # Unix time at time_s = 0, for a log with dates
+    device: Mapping[str, float] = field(default_factory=dict)  # the device's own figures
+
+    @classmethod
+    def of(
+        cls,
+        time_s: ArrayLike,
+        voltage_v: ArrayLike,
+        current_a: ArrayLike,
+        temperature_c: ArrayLike | None = None,
+    ) -> Block:
+        """A block from plain arrays; `dataclasses.replace` adds the other fields."""
+        times = _numbers("time_s", time_s)
+        amps = _numbers("current_a", current_a)
+        if times.ndim != 1 or amps.shape != times.shape:
+            raise CapwatchError(
+                f"time_s and current_a must be flat and equally long, not {times.shape} "
+                f"and {amps.shape}"
+            )
+        if temperature_c is None:
+            temperature_c = np.empty((times.size, 0))
+        elif np.ndim(temperature_c) == 0:
+            temperature_c = np.full(times.size, temperature_c)
+        volts = _columns("voltage_v", voltage_v, times.size)
+        return cls(times, volts, amps, _columns("temperature_c", temperature_c, times.size))
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def after(self, count: int) -> Block:
+        """What is left once the first `count` samples, and the skipped lines, are dealt with."""
+        return replace(
+            self,
+            time_s=self.time_s[count:],
+            voltage_v=self.voltage_v[count:],
+            current_a=self.current_a[count:],
+            temperature_c=self.temperature_c[count:],
+            clipped=None if self.clipped is None else self.clipped[count:],
+            skipped=0,
+        )
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.ascontiguousarray(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise CapwatchError(f"{name} must hold numbers: {error}") from None
+    return array if array.flags.writeable else array.copy()  # Numba would compile again
+
+
+def _columns(name: str, values: ArrayLike, count: int) -> Floats:
+    array = _numbers(name, values)
+    if array.ndim > 2 or len(array) != count:
+        raise CapwatchError(f"{name} must have {count} rows, like time_s, not shape {array.shape}")
+    return array if array.ndim == 2 else array[:, None]
+
+
+class SourceUnavailable(CapwatchError):
+    """The device cannot be read just now. The next `read` tries again."""
+
+
+class EndOfSamples(Exception):
+    """A log or a simulation has given all that it had."""
+
+
+class Source(Protocol):
+    """Making one checks its settings; the device is opened by the first `read`."""
+
+    def read(self, timeout_s: float) -> Block | None:
+        """The samples since the last call, or None if none came within about `timeout_s`.
+
+        A live source gathers for `timeout_s`, since large blocks are cheap; a replay returns at
+        once. Raises SourceUnavailable or EndOfSamples, and CapwatchError if retrying is no use.
+        """
+
+    def close(self) -> None:
+        """Release the device. Safe to call twice, and before any `read`."""
