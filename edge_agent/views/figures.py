@@ -1,0 +1,115 @@
+"""The wording of a health document's figures, shared by the summary, `watch` and the report.
+
+Keys may be absent as well as null, since a stored document can come from another release.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from edge_agent.health.report import UNKNOWN, Document, Event
+from edge_agent.views import units
+
+Row = tuple[str, str]  # a label and its text
+
+CELL_HEADINGS = ("Cell", "State", "Health", "Capacitance", "ESR", "Order", "Voltage")
+
+
+def state_words(state: str | None) -> str:
+    return (state or UNKNOWN).replace("_", " ")
+
+
+def estimate_rows(document: Document) -> list[Row]:
+    """What the verdict rests on."""
+    rows = [
+        ("Capacitance", _estimate(document, "capacitance", "f", "F")),
+        ("ESR", _estimate(document, "esr", "ohm", "Ω")),
+    ]
+    if document.get("esr_ohm") is not None and document.get("temperature_corrected") is False:
+        rows.append(("", "not corrected to 25 °C, since no temperature is measured"))
+    if (order := document.get("fractional_order")) is not None:
+        rows.append(("Fractional order", f"{order:.3f}"))
+    if (age_s := document.get("estimate_age_s")) is not None:
+        rows.append(("Last useful load", f"{units.duration(age_s)} ago"))
+    pulse = document.get("test_pulse") or {}
+    wanted = document.get("state") == UNKNOWN or "estimate_stale" in document.get("alarms", ())
+    if wanted and pulse.get("current_a"):
+        size, length = units.quantity(abs(pulse["current_a"]), "A", 3), pulse.get("duration_s")
+        rows.append(("Test pulse", f"{size} for {units.duration(length)} gives a fresh estimate"))
+    return rows
+
+
+def _estimate(document: Document, name: str, suffix: str, unit: str) -> str:
+    if (value := document.get(f"{name}_{suffix}")) is None:
+        return "not known"
+    text = units.quantity(value, unit)
+    if bounds := document.get(f"{name}_interval_{suffix}"):
+        text += f" (95%: {units.span(bounds, unit)})"
+    if limit := (document.get("limits") or {}).get(f"{name}_{suffix}"):
+        text += f", limit {units.quantity(limit, unit)}"
+    return text
+
+
+def life_rows(document: Document) -> list[Row]:
+    """The forecast, if there is one."""
+    if (remaining_h := document.get("remaining_h")) is None:
+        return []
+    text = units.hours(remaining_h)
+    if remaining_h and (bounds := document.get("remaining_interval_h")):
+        text += f" (90%: {units.hours_span(bounds)})"
+    if limit := document.get("limited_by"):
+        text += f", limited by {'ESR' if limit == 'esr' else limit}"
+    rows = [("Remaining life", text)]
+    if date := document.get("replace_by"):
+        rows.append(("Replace by", date))
+    return rows
+
+
+def live_rows(document: Document) -> list[Row]:
+    """The newest readings, and what a controller acts on."""
+    return [(label, text) for label, text in _live(document) if text != units.NOT_KNOWN]
+
+
+def _live(document: Document) -> Iterator[Row]:
+    get = document.get
+    readings = (
+        units.quantity(get("voltage_v"), "V"),
+        units.quantity(get("current_a"), "A"),
+        units.celsius(get("temperature_c")),
+    )
+    yield "Readings", ", ".join(r for r in readings if r != units.NOT_KNOWN) or "none"
+    yield "State of charge", units.percent(get("soc_percent"))
+    yield "Usable energy", units.quantity(get("usable_energy_j"), "J", 3)
+    yield "Peak power", units.quantity(get("peak_power_w"), "W", 3)
+    yield "Hold-up time", units.duration(get("holdup_s"))
+    if get("temperature_c") is not None:
+        yield "ESR now", units.quantity(get("esr_now_ohm"), "Ω")
+    yield "Leakage", units.quantity(get("leakage_a"), "A", 2)
+
+
+def alarm_rows(document: Document) -> list[Row]:
+    reasons = document.get("alarm_reasons") or {}
+    return [(name, reasons.get(name) or "") for name in document.get("alarms") or ()]
+
+
+def cell_row(number: int, cell: Document) -> tuple[str, ...]:
+    """One cell of a module, under CELL_HEADINGS."""
+    order = cell.get("fractional_order")
+    return (
+        str(number),
+        state_words(cell.get("state")),
+        units.percent(cell.get("soh_percent")),
+        units.quantity(cell.get("capacitance_f"), "F"),
+        units.quantity(cell.get("esr_ohm"), "Ω"),
+        units.NOT_KNOWN if order is None else f"{order:.3f}",
+        units.quantity(cell.get("voltage_v"), "V"),
+    )
+
+
+def event_words(event: Event) -> str:
+    """What changed, without the reason."""
+    if event.get("kind") == "alarm":
+        return f"{event.get('alarm')} {'raised' if event.get('active') else 'cleared'}"
+    if event.get("kind") == "state":
+        return f"{state_words(event.get('previous'))} to {state_words(event.get('state'))}"
+    return str(event.get("kind"))
