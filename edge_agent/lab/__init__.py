@@ -1,0 +1,1 @@
+"""The bench: standard tests, impedance models, simulation and diagnosis."""
