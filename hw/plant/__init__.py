@@ -1,0 +1,1 @@
+"""The physics behind the simulator: cells, their loads and their ageing."""
