@@ -1,0 +1,73 @@
+"""kind = "serial": a device that prints one line of numbers for each sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hw.channels import Layout
+from hw.clock import ArrivalClock
+from hw.serial.lines import LineParser, LineSplitter, header_layout
+from hw.serial.port import Line, Port
+from hw.settings import convert
+from hw.source import Block, SourceUnavailable
+
+_QUIET_S = 0.1  # bytes that come sooner after opening may be the tail of a line
+_PATIENCE_LINES = 20
+
+
+class TextSettings(Line, frozen=True):
+    columns: tuple[str, ...] | None = None
+
+
+class TextSource:
+    def __init__(self, settings: TextSettings) -> None:
+        columns = settings.columns
+        self._parser = LineParser(None if columns is None else Layout(columns, "source.columns"))
+        self._port, self._baud = Port(settings), settings.baud
+        self._splitter, self._clock = LineSplitter(), ArrivalClock()
+        self._whole: bool | None = None  # is the next line known to be seen from its start?
+        self._last_line = b""
+
+    def read(self, timeout_s: float) -> Block | None:
+        if not self._port.is_open:
+            self._port.open()
+            self._splitter, self._whole = LineSplitter(), None
+        heard = False
+        for arrived_s, data in self._port.gather(timeout_s):
+            heard = True
+            lines = self._whole_lines(data, arrived_s)
+            for line, host_s in zip(lines, self._clock.stamp(len(lines), arrived_s), strict=True):
+                self._parser.add(line, host_s)
+                self._last_line = line
+        block = self._parser.take()
+        if block is None and heard and self._parser.misses > _PATIENCE_LINES:
+            raise SourceUnavailable(self._complaint())
+        return block
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _whole_lines(self, data: bytes, arrived_s: float) -> list[bytes]:
+        if self._whole is None:
+            self._whole = arrived_s - self._port.opened_s > _QUIET_S or data[0] in b"\r\n"
+        lines = self._splitter.split(data)
+        if lines and not self._whole:
+            self._whole, header = True, header_layout(lines[0])
+            if not (header and header.times):  # the tail of a line can still parse
+                del lines[0]
+        return lines
+
+    def _complaint(self) -> str:
+        name, parser = self._port.name, self._parser
+        if parser.doubt:
+            return f"{name}: {parser.doubt}; name them in source.columns, or send a header"
+        expected = ",".join(parser.layout.names) if parser.layout else "numbers"
+        return (
+            f"{name} sends lines such as {repr(self._last_line[:40])[1:]}, not {expected}; "
+            f"check source.baud ({self._baud}) and source.columns"
+        )
+
+
+def open_text(table: Mapping[str, Any]) -> TextSource:
+    return TextSource(convert(table, TextSettings, "source"))
