@@ -1,12 +1,13 @@
-"""The decorators that compile every kernel, with a disk cache that cannot stop the agent.
-
-The cache misses edits to a callee in another file, so kernels that call each other share one.
-"""
+"""The decorators that compile every kernel, with a disk cache that cannot stop the agent."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import re
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,8 +19,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
 
 
+@functools.cache
+def _source_stamp(path: Path) -> int:
+    """A checksum of a file and of the kernel files that it imports."""
+    text = path.read_bytes()
+    names = re.findall(rb"^from kernels\.(\w+) import", text, re.MULTILINE)
+    folder = Path(__file__).parent
+    stamps = [_source_stamp(folder / f"{name.decode()}.py") for name in names]
+    return zlib.crc32(text + repr(stamps).encode())
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """Treats a damaged or unwritable cache, as a power cut or a full card leaves it, as a miss."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba's own key misses changes to a callee or a constant in another file.
+        stamp = _source_stamp(Path(self._py_func.__code__.co_filename))
+        return super()._index_key(sig, codegen), stamp
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -44,5 +60,5 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel in the same file, compiled into its caller."""
+    """A small part of a kernel, compiled into its callers."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
