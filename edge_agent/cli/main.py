@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -70,6 +71,8 @@ def main(words: Sequence[str] | None = None) -> int:
         print("capwatch", importlib.import_module("importlib.metadata").version("capwatch"))
         return 0
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny; its threads spin
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal without Ω or ° still gets the rest
+        sys.stdout.reconfigure(errors="replace")
     logging.basicConfig(format="capwatch: %(message)s", force=True)
     command = None
     try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 from typing import Any
 
 from msgspec import to_builtins
@@ -13,6 +14,7 @@ from edge_agent.config.monitor import LIMIT_SETS
 from hw.errors import CapwatchError
 from hw.settings import convert
 
+INSTALLED_CONFIG = "/etc/capwatch/capwatch.toml"
 _RATED = ("rated_f", "rated_ohm", "rated_v")
 # The option's destination, and the table and key that it overrides.
 _OVERRIDES = {
@@ -38,7 +40,12 @@ def positive(text: str) -> float:
 
 
 def add_config(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    parser.add_argument("--config", metavar="FILE", required=required, help="the configuration")
+    """A command that cannot do without a configuration falls back on the installed one."""
+    default, text = None, "the configuration"
+    if required:
+        default = os.environ.get("CAPWATCH_CONFIG") or INSTALLED_CONFIG
+        text += f" (default: $CAPWATCH_CONFIG, else {INSTALLED_CONFIG})"
+    parser.add_argument("--config", metavar="FILE", default=default, help=text)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

@@ -20,6 +20,7 @@ class Report:
 
     document: Document
     events: tuple[Event, ...] = ()
+    due: bool = False  # made because the interval had passed
 
 
 def to_json(value: Any) -> str:
