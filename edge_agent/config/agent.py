@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from hw.settings import Positive, Settings
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from hw.broker import Broker
+from hw.settings import Settings
+
+CommandName = Literal["publish", "baseline", "replace"]
 
 
-class Mqtt(Settings, frozen=True):
+class Mqtt(Broker, frozen=True):
     """[mqtt]"""
 
-    url: str | None = None
-    interval_s: Positive = 10.0
+    interval_s: Annotated[float, Meta(ge=0.01)] = 10.0
+    keepalive_s: Annotated[int, Meta(ge=5, le=65535)] = 30
+    commands: tuple[CommandName, ...] = ()
 
 
 class Storage(Settings, frozen=True):
     """[store]"""
+
+    outbox_mb: Annotated[float, Meta(ge=0.001, le=10_000)] = 20.0  # compressed

@@ -1,0 +1,1 @@
+"""Where reports go: MQTT, and files and commands for other systems."""
