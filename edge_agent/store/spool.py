@@ -1,0 +1,84 @@
+"""The store's present state, in a file in RAM that is replaced before any document goes out.
+
+It outlives `kill -9` and costs the card nothing. A save copies it to the database, and doing so
+twice does no harm, so no instant is a bad one to die at.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct, field
+
+from edge_agent.store.folders import share
+from edge_agent.store.history import Record
+
+FORMAT = 1
+_NAME = "spool"
+
+
+class Message(Struct, frozen=True, array_like=True):
+    """A document or an event that the broker has not acknowledged."""
+
+    seq: int
+    is_event: bool
+    payload: str
+
+
+class Batch(Struct, frozen=True, array_like=True):
+    """Consecutive messages, compressed together."""
+
+    number: int
+    documents: int
+    body: bytes
+
+
+class Spool(Struct):
+    format: int = FORMAT
+    store_id: str | None = None  # of the database behind it; None until one has been written
+    seq: int = 0
+    document: str | None = None
+    parts: dict[str, bytes] = field(default_factory=dict)  # the pipeline's snapshot
+    batches_done: int = 0  # batches up to this number are delivered or dropped
+    dropped: int = 0  # documents, since the outbox was last empty
+
+    # Not yet in the database.
+    cleared: bool = False  # its history and events belong to the cell before
+    records: list[Record] = field(default_factory=list)
+    events: list[tuple[int, int, str]] = field(default_factory=list)  # seq, place, JSON
+    batches: list[Batch] = field(default_factory=list)
+    unsent: list[Message] = field(default_factory=list)
+
+    # For `status` alone.
+    made_s: float | None = None  # the host's monotonic clock, at the newest document
+    waiting: int = 0
+    broker_problem: str | None = None
+
+    def continues(self, saved: Spool | None) -> bool:
+        """False if the database has since been deleted, swapped or taken further."""
+        if saved is None:
+            return self.store_id is None
+        return self.store_id in (None, saved.store_id) and self.seq >= saved.seq
+
+
+def read_spool(runtime: Path | None) -> Spool | None:
+    if runtime is None:
+        return None
+    try:
+        spool = msgspec.msgpack.decode((runtime / _NAME).read_bytes(), type=Spool)
+    except (OSError, msgspec.DecodeError, UnicodeError):
+        return None
+    return spool if spool.format == FORMAT else None
+
+
+def write_spool(runtime: Path, spool: Spool) -> None:
+    draft = runtime / f"{_NAME}.new"
+    draft.write_bytes(msgspec.msgpack.encode(spool))
+    share(draft, runtime)
+    draft.replace(runtime / _NAME)
+
+
+def remove_spool(runtime: Path) -> None:
+    for name in (_NAME, f"{_NAME}.new"):
+        (runtime / name).unlink(missing_ok=True)

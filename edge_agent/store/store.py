@@ -1,0 +1,169 @@
+"""The writing side of the store. No fault of the disk reaches its caller: each becomes an alarm.
+
+Each document goes to the spool before it goes out, so a killed agent carries on from the exact
+`seq`. A power cut takes the spool with it. For that case each save reserves the next few minutes'
+numbers, and the agent resumes above them: a `seq` may then be skipped, but is never used twice.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import sqlite3
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from edge_agent.config.file import Config
+from edge_agent.health.report import Document, Report, to_json
+from edge_agent.store import folders, history, recovery
+from edge_agent.store.database import MAX_EVENTS, Database
+from edge_agent.store.outbox import Outbox
+from edge_agent.store.spool import Message, Spool, read_spool, remove_spool, write_spool
+from hw.errors import CapwatchError
+
+SAVE_EVERY_S = 300
+_SPARE_SEQS = 20  # for changes of state or alarm between two saves
+_MAX_LOOSE_BYTES = 2_000_000
+_MAX_UNSAVED_ROWS = 1000
+
+
+class Store:
+    def __init__(self, config: Config) -> None:
+        """Raises CapwatchError if another agent has the folder, or a newer release wrote it."""
+        self.folder = folders.state_folder(config)
+        self._forwarding = config.mqtt.url is not None
+        self._reserve = math.ceil(SAVE_EVERY_S / config.mqtt.interval_s) + _SPARE_SEQS
+        self._reserved_seq = 0
+        self._database = Database(self.folder)
+        self._save_problem: str | None = None
+        self._spool_problem: str | None = None
+        self.skipped_seqs = range(0)  # after a power cut
+        with contextlib.ExitStack() as stack:
+            self.runtime = stack.enter_context(folders.locked(self.folder))
+            self._load(config.store.outbox_mb * 1e6)
+            self._lock = stack.pop_all()
+
+    def _load(self, outbox_bytes: float) -> None:
+        saved, spool = self._database.load(), read_spool(self.runtime)
+        on_card = saved.spool if saved else None
+        if not spool or not (self._database.damage or spool.continues(on_card)):
+            spool = on_card or Spool()
+            if saved:
+                self.skipped_seqs = range(spool.seq + 1, saved.reserved_seq + 1)
+                spool.seq += len(self.skipped_seqs)
+        spool.broker_problem = None
+        self._spool = spool
+        self.document: Document | None = json.loads(spool.document or "null")
+        sizes = saved.batch_sizes if saved else {}
+        self.outbox = Outbox(spool, sizes, self._database.batch_body, outbox_bytes)
+
+    @property
+    def seq(self) -> int:
+        return self._spool.seq
+
+    @property
+    def parts(self) -> dict[str, bytes]:
+        return self._spool.parts
+
+    @property
+    def damage(self) -> str | None:
+        return self._database.damage
+
+    @property
+    def write_problem(self) -> str | None:
+        return self._save_problem or self._spool_problem
+
+    @property
+    def dropped(self) -> int:
+        """Documents lost from the outbox since it was last empty."""
+        return self._spool.dropped if self._forwarding else 0
+
+    def add(self, report: Report, totals: Callable[[], Any]) -> None:
+        """Take a report in. It may go out after the next `commit`."""
+        spool, document = self._spool, report.document
+        if history.is_due(document, self.document):
+            spool.records.append(history.record_of(document, totals()))
+        self.document = document
+        spool.seq, spool.document = document["seq"], to_json(document)
+        spool.made_s = time.monotonic()
+        events = [to_json(event) for event in report.events]
+        spool.events += [(spool.seq, place, event) for place, event in enumerate(events)]
+        if self._forwarding:
+            self.outbox.add(Message(spool.seq, False, spool.document))
+            for event in events:
+                self.outbox.add(Message(spool.seq, True, event))
+
+    def commit(self, parts: dict[str, bytes], to_card: bool = False) -> bool:
+        """Keep what was added, with the snapshot that goes with it. True if a save was tried."""
+        self._spool.parts = parts
+        self._write_spool()
+        to_card |= self.seq > self._reserved_seq or self.outbox.loose_bytes > _MAX_LOOSE_BYTES
+        if to_card:
+            self._save(self.seq + self._reserve)
+        return to_card
+
+    def note_delivery(self, broker_problem: str | None) -> None:
+        """Keep the spool up with the outbox, so that a crash repeats as little as it can."""
+        if self.outbox.changed or broker_problem != self._spool.broker_problem:
+            self._spool.broker_problem = broker_problem
+            self._write_spool()
+
+    def archive(self) -> Path:
+        """Copy everything to a new folder; the next `commit` then clears history and events."""
+        self._save(self.seq + self._reserve)
+        try:
+            if self._save_problem is None:
+                folder = recovery.archive(self._database.path)
+                self._spool.cleared, self.document = True, None
+                return folder
+            problem = self._save_problem
+        except (OSError, sqlite3.Error) as error:
+            problem = self._explain(error)
+        raise CapwatchError(f"the old history could not be archived, so it stays: {problem}")
+
+    def close(self) -> None:
+        with self._lock, contextlib.closing(self._database):
+            self.outbox.flowing = False
+            self._save(self.seq)
+            if self._save_problem is None:
+                with contextlib.suppress(OSError):
+                    remove_spool(self.runtime)
+
+    def _save(self, reserved_seq: int) -> None:
+        spool = self._spool
+        self._reserved_seq = reserved_seq  # also if it fails, so that a sick disk gets some peace
+        self.outbox.pack()
+        try:
+            spool.store_id = self._database.save(spool, reserved_seq)
+        except (OSError, sqlite3.Error) as error:
+            self._save_problem = self._explain(error)
+            self.outbox.bound_unsaved()
+            del spool.events[:-MAX_EVENTS]
+            if len(spool.records) > _MAX_UNSAVED_ROWS:
+                del spool.records[1:-1:2]
+        else:
+            self._save_problem = None
+            spool.cleared, spool.records, spool.events, spool.batches = False, [], [], []
+        self._write_spool()
+
+    def _write_spool(self) -> None:
+        self._spool.waiting, self.outbox.changed = self.outbox.documents, False
+        try:
+            if not self.runtime.is_dir():  # logind empties /dev/shm when its user logs out
+                self.runtime = folders.make_runtime_folder(self.folder)
+            write_spool(self.runtime, self._spool)
+            self._spool_problem = None
+        except (OSError, CapwatchError) as error:
+            self._spool_problem = f"{self.runtime} cannot be written ({_cause(error)})"
+            with contextlib.suppress(OSError):
+                remove_spool(self.runtime)  # an old one would repeat a seq
+
+    def _explain(self, error: Exception) -> str:
+        return f"{self.folder} cannot be written ({_cause(error)})"
+
+
+def _cause(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
