@@ -1,0 +1,1 @@
+"""Reads the files that users bring: logs, spectra and histories, through one table reader."""

@@ -1,0 +1,136 @@
+"""Decides from the start of a table how all of it is read, and writes that in the report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from edge_agent.config.encoding import narrow_encodings
+from edge_agent.files.cells import split
+from edge_agent.files.clock import Clock, ClockFinder
+from edge_agent.files.columns import assign
+from edge_agent.files.fields import Field, find_marks, number_field, word_fields
+from edge_agent.files.header import name_lists
+from edge_agent.files.layout import Layout, find_layout, metadata
+from edge_agent.files.names import match, plain
+from edge_agent.files.options import DELIMITERS, TableOptions
+from edge_agent.files.quantities import TIME, Quantity
+from edge_agent.files.reading import Reading
+from hw.errors import CapwatchError
+
+
+@dataclass
+class Plan:
+    encoding: str
+    layout: Layout
+    fields: list[Field]  # a quantity's columns stand together
+    clock: Clock | None
+    quantities: Sequence[Quantity]
+    header_lines: set[str]
+
+    def is_header(self, text: str, line: int) -> bool:
+        """Is this line among the rows our header again? Refuses one that moves the columns."""
+        if plain(text) in self.header_lines:
+            return True
+        header = self.layout.header
+        for names in name_lists(text[:20_000], header.delimiter):
+            found = assign(names, self.quantities, {})
+            if found.missing or len(found.columns) < 2:
+                continue
+            for quantity, columns in found.columns.items():
+                ours = header.assignment.columns.get(quantity, [])
+                places = [(column.index, column.unit) for column in ours]
+                if ours and places != [(column.index, column.unit) for column in columns]:
+                    raise CapwatchError(
+                        f"line {line} starts another table, with its {quantity.label} in another "
+                        "column or unit; put each table in a file of its own"
+                    )
+            return True
+        return False
+
+
+def make_plan(
+    head: bytes,
+    encoding: str | None,
+    later_lines: Callable[[], Iterable[bytes]],
+    quantities: Sequence[Quantity],
+    options: TableOptions,
+    reading: Reading,
+) -> Plan:
+    """`head` is the start of the text, and `later_lines` gives a few from the rest if it can."""
+    encoding, lines, layout = _decode(head, encoding, quantities, options)
+    header = layout.header
+    found = header.assignment.columns
+    numeric = [c.index for quantity in found if not quantity.words for c in found[quantity]]
+    marks = find_marks(layout.sample, numeric, layout.delimiter, options)
+    reading.notes += header.assignment.notes
+    reading.metadata = metadata(lines[: header.line])
+
+    def later_rows() -> Iterable[list[str]]:
+        return (split(line.decode(encoding, "replace"), layout.delimiter) for line in later_lines())
+
+    fields: list[Field] = []
+    clock = None
+    for quantity in (quantity for quantity in quantities if quantity in found):
+        columns, sample = found[quantity], layout.sample
+        if quantity.key == TIME.key:
+            mark = marks[columns[0].index]
+            clock = ClockFinder(
+                quantity, columns[0], mark, header.names, sample, later_rows, options, reading
+            ).find()
+            fields += clock.fields
+        elif quantity.words:
+            free = [column for column in columns if column.index not in numeric]
+            fields += word_fields(quantity, free, sample, quantity.key in options.column, reading)
+        else:
+            fields += [
+                number_field(quantity, column, sample, marks[column.index], options, reading)
+                for column in columns
+            ]
+    _describe(reading, encoding, layout, fields)
+    header_lines = {plain(line) for line in lines[: layout.first_row]}
+    return Plan(encoding, layout, fields, clock, quantities, header_lines)
+
+
+def _decode(
+    head: bytes, encoding: str | None, quantities: Sequence[Quantity], options: TableOptions
+) -> tuple[str, list[str], Layout]:
+    """Of the encodings that the bytes allow, the one in which most of the header makes sense."""
+    results, errors = [], []
+    for name in [encoding] if encoding else narrow_encodings(head):
+        lines = [line.decode(name, "replace") for line in head.split(b"\n")]
+        try:
+            layout = find_layout(lines, quantities, options)
+        except CapwatchError as error:
+            errors.append(error)
+            continue
+        results.append((name, lines, layout))
+        if "".join(layout.header.names).isascii():
+            break
+    if not results:
+        raise errors[0]
+    return max(results, key=lambda result: result[2].header.assignment.score)
+
+
+def _describe(reading: Reading, encoding: str, layout: Layout, fields: list[Field]) -> None:
+    if encoding != "utf-8":
+        reading.form.append(f"encoding {encoding}")
+    workbook = any(part.startswith("sheet") for part in reading.form)
+    if layout.delimiter != "," and not workbook:
+        reading.form += [
+            f"{name}s" for name, sign in DELIMITERS.items() if sign == layout.delimiter
+        ]
+    commas = [field.index for field in fields if field.mark == ","]
+    if any("," in row[k] for row in layout.sample for k in commas if k < len(row)):
+        reading.form.append("decimal commas")
+    if layout.has_header and layout.header.line:
+        reading.form.append(f"header on line {layout.header.line + 1}")
+    reading.usual_columns = all(_is_usual(field, layout) for field in fields)
+
+
+def _is_usual(field: Field, layout: Layout) -> bool:
+    name = layout.header.names[field.index]
+    fit = match(field.index, name, field.quantity)
+    numbered = fit is not None and fit.number is not None
+    ending = field.quantity.usual.rpartition("_")[2]
+    return name == field.quantity.usual or (numbered and name.endswith(f"_{ending}"))

@@ -1,0 +1,166 @@
+"""Opens a file, a pipe or standard input, and gives its text as chunks of whole lines.
+
+Each stage is a generator of bytes. An empty chunk means that a pipe has nothing yet.
+"""
+
+from __future__ import annotations
+
+import codecs
+import itertools
+import os
+import re
+import select
+import stat
+import zlib
+from collections.abc import Generator, Iterator
+
+from edge_agent.config.encoding import wide_encoding
+from edge_agent.files.workbook import Workbook
+from hw.errors import CapwatchError
+
+STDIN = "-"
+MAX_LINE_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 19  # with its numbers, this fits a processor's cache
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old Excel file (xls); save it as xlsx or CSV",
+    b"\xfd7zXZ": "packed with xz; pipe it through xzcat, and give - as the file",
+    b"BZh9": "packed with bzip2; pipe it through bzcat, and give - as the file",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; pipe it through zstdcat, and give - as the file",
+    b"BIO-LOGIC MODULAR": "BioLogic's binary file; export it as text",
+}
+_CONTROL = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
+
+
+class Stream:
+    """The text comes in UTF-8 or a code page, with "\\n" after each line but perhaps the last."""
+
+    def __init__(self, path: str, encoding: str | None = None, sheet: str | None = None) -> None:
+        self.form: list[str] = []
+        self.notes: list[str] = []
+        self.encoding = encoding  # of the chunks; None while it is for the header to tell
+        self.sheets: list[str] = []  # of a workbook
+        self.bytes_read = 0
+        self._sheet = sheet
+        self._timeout_s = 0.0
+        # Without O_NONBLOCK, opening a named pipe would wait for its writer.
+        flags = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
+        self._descriptor = os.dup(0) if path == STDIN else os.open(path, flags)
+        status = os.fstat(self._descriptor)
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        self._chunks = _whole_lines(self._text())
+
+    def read(self, timeout_s: float) -> bytes | None:
+        """The next lines: none if a pipe stays quiet for `timeout_s`, and None at the end."""
+        self._timeout_s = timeout_s
+        return next(self._chunks, None)
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            os.close(self._descriptor)
+        self._descriptor = -1
+
+    def _raw(self) -> Iterator[bytes]:
+        waits = self.size is None and os.name == "posix"
+        while True:
+            if waits and not select.select([self._descriptor], [], [], self._timeout_s)[0]:
+                yield b""
+            elif chunk := os.read(self._descriptor, _CHUNK_BYTES):
+                self.bytes_read += len(chunk)
+                yield chunk
+            else:
+                return
+
+    def _text(self) -> Iterator[bytes]:
+        chunks = self._raw()
+        start = yield from _start(chunks)
+        if start.startswith(_GZIP):
+            self.form.append("gzip")
+            chunks = self._unpacked(itertools.chain([start], chunks))
+            start = yield from _start(chunks)
+        if start.startswith(_ZIP):
+            workbook = Workbook(itertools.chain([start], chunks))
+            self.sheets, self.encoding = workbook.sheets, "utf-8"
+            self.form.append(f"sheet {self._sheet or self.sheets[0]!r}")
+            yield from workbook.text(self._sheet or self.sheets[0])
+        elif wide := wide_encoding(start) or _wide(self.encoding):
+            self.form.append(wide[:6].upper())
+            self.encoding = "utf-8"
+            yield from _as_utf8(itertools.chain([start], chunks), wide)
+        else:
+            _refuse_binary(start)
+            yield start.removeprefix(codecs.BOM_UTF8)
+            yield from chunks
+
+    def _unpacked(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        unpacker = zlib.decompressobj(wbits=31)
+        try:
+            for packed in chunks:
+                text = b""
+                while packed or len(text) == _CHUNK_BYTES:
+                    if unpacker.eof:  # padding follows, or another file that cat has joined on
+                        if not (packed := packed.lstrip(b"\0")):
+                            break
+                        unpacker = zlib.decompressobj(wbits=31)
+                    yield (text := unpacker.decompress(packed, _CHUNK_BYTES))
+                    packed = unpacker.unused_data if unpacker.eof else unpacker.unconsumed_tail
+                yield b""
+        except zlib.error as error:
+            raise CapwatchError(f"its gzip data is damaged ({error})") from None
+        if not unpacker.eof:
+            self.notes.append("the gzip data is cut short; it was read as far as it goes")
+
+
+def _start(chunks: Iterator[bytes]) -> Generator[bytes, None, bytes]:
+    """Waits for enough bytes to tell the kind of file, and returns them."""
+    start = b""
+    for chunk in chunks:
+        start += chunk
+        if len(start) >= 32:
+            break
+        yield b""
+    return start
+
+
+def _wide(encoding: str | None) -> str | None:
+    """The user's encoding, unless digits and line ends are the same in it as in ASCII."""
+    return None if encoding is None or b"0,1\n".decode(encoding, "replace") == "0,1\n" else encoding
+
+
+def _as_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    try:
+        for chunk in chunks:
+            yield decoder.decode(chunk).encode(errors="replace")
+    except UnicodeError as error:
+        raise CapwatchError(f"it is not in {encoding}: {error}") from None
+
+
+def _refuse_binary(start: bytes) -> None:
+    for magic, kind in _REFUSED.items():
+        if start.startswith(magic):
+            raise CapwatchError(f"it is {kind}")
+    probe = start[:4096]
+    if len(probe) - len(probe.translate(None, _CONTROL)) + probe[:64].count(0) > 40:
+        raise CapwatchError("it is a binary file, not a table; export it as text or xlsx")
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest, after_return = b"", False
+    for chunk in chunks:
+        if chunk:
+            if after_return:  # a CR LF that two chunks share
+                chunk = chunk.removeprefix(b"\n")
+            after_return = chunk.endswith(b"\r")
+        if b"\r" in chunk:
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\0" in chunk:  # a power cut leaves a run of zeros, and a torn line before it
+            chunk = re.sub(rb"\x00+", b"\0\n", chunk)
+        end = chunk.rfind(b"\n") + 1
+        if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > MAX_LINE_BYTES:
+            raise CapwatchError(f"a line is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+        lines = b"".join((rest, memoryview(chunk)[:end])) if end else b""
+        rest = chunk[end:] if end else rest + chunk
+        yield lines
+    if rest:
+        yield rest
