@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
-from hw.channels import Channel, known_channel
+from hw.channels import si_channel
 from hw.errors import CapwatchError
 from hw.settings import Positive, Settings
 from hw.source import Block, Source
@@ -23,7 +23,7 @@ class Correction(Settings, frozen=True):
 
 def column(block: Block, name: str) -> Floats:
     """A view of the channel that `name` stands for."""
-    channel = measured_channel(name)
+    channel = si_channel(name, "source.calibration")
     if channel.quantity == "current":
         return block.current_a
     columns = block.temperature_c if channel.quantity == "temperature" else block.voltage_v
@@ -35,20 +35,10 @@ def column(block: Block, name: str) -> Floats:
     return columns[:, channel.number - 1]
 
 
-def measured_channel(name: str) -> Channel:
-    channel = known_channel(name, "calibration")
-    if channel.quantity == "time" or (channel.factor, channel.shift) != (1.0, 0.0):
-        raise CapwatchError(
-            f"calibration: {name!r} cannot be corrected; use current_a, voltage_v, cell1_v, "
-            "temperature_c and so on, whatever units the device sends"
-        )
-    return channel
-
-
 class Calibrated:
     def __init__(self, source: Source, corrections: Mapping[str, Correction]) -> None:
         for name in corrections:
-            measured_channel(name)
+            si_channel(name, "source.calibration")
         self._source, self._corrections = source, corrections
 
     def read(self, timeout_s: float) -> Block | None:

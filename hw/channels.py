@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,17 @@ def known_channel(name: str, where: str) -> Channel:
     raise CapwatchError(f"{where}: {name!r} is not a channel; {suggest(name, names)}")
 
 
+def si_channel(name: str, where: str) -> Channel:
+    """For settings whose values are in volts, amperes and °C whatever the device sends."""
+    channel = known_channel(name, where)
+    if channel.quantity == "time" or (channel.factor, channel.shift) != (1.0, 0.0):
+        raise CapwatchError(
+            f"{where}: {name!r} cannot be used here; use current_a, voltage_v, cell1_v, "
+            "temperature_c and so on, whatever units the device sends"
+        )
+    return channel
+
+
 class Layout:
     """Which of a row's values is which, and in what unit. Turns rows into a block."""
 
@@ -79,12 +91,13 @@ class Layout:
         """`host_s` serves if the rows have no time. Without a current channel, current is NaN."""
         values = np.asarray(rows, np.float64).reshape(-1, len(self.names))
         values = values * self._factors + self._shifts
-        return Block.of(
+        block = Block.of(
             values[:, self.times[0]] if self.times else host_s,
             values[:, self.voltages],
             values[:, self.currents[0]] if self.currents else np.full(len(values), np.nan),
             values[:, self.temperatures],
         )
+        return block if self.times else replace(block, on_host_clock=True)
 
 
 def _places(found: dict[int, Channel], quantity: str, where: str) -> list[int]:

@@ -13,7 +13,7 @@ from hw.source import Source
 
 # Each is `factory(table) -> Source`, and is given the table without `kind` and `calibration`.
 KINDS = {
-    "serial": "hw.serial.text:open_text",
+    "serial": "hw.serial.text:TextSource",
     "simulator": "hw.simulator:open_simulator",
 }
 ENTRY_POINT_GROUP = "capwatch.sources"

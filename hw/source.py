@@ -31,6 +31,7 @@ class Block:
     skew_s: Floats | None = None  # (cells,), how long after the current each voltage is taken
     skipped: int = 0  # lines or frames that could not be read since the block before
     epoch_s: float | None = None  # Unix time at time_s = 0, for a log with dates
+    on_host_clock: bool = False  # time_s is time.monotonic(), and not the device's own clock
     device: Mapping[str, float] = field(default_factory=dict)  # the device's own figures
 
     @classmethod

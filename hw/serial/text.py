@@ -8,7 +8,7 @@ from typing import Any
 from hw.channels import Layout
 from hw.clock import ArrivalClock
 from hw.serial.lines import LineParser, LineSplitter, header_layout
-from hw.serial.port import Line, Port
+from hw.serial.port import Port, Stream
 from hw.settings import convert
 from hw.source import Block, SourceUnavailable
 
@@ -16,14 +16,16 @@ _QUIET_S = 0.1  # bytes that come sooner after opening may be the tail of a line
 _PATIENCE_LINES = 20
 
 
-class TextSettings(Line, frozen=True):
+class TextSettings(Stream, frozen=True):
     columns: tuple[str, ...] | None = None
 
 
 class TextSource:
-    def __init__(self, settings: TextSettings) -> None:
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        settings = convert(table, TextSettings, "source")
         columns = settings.columns
-        self._parser = LineParser(None if columns is None else Layout(columns, "source.columns"))
+        self.layout = None if columns is None else Layout(columns, "source.columns")
+        self._parser = LineParser(self.layout)
         self._port, self._baud = Port(settings), settings.baud
         self._splitter, self._clock = LineSplitter(), ArrivalClock()
         self._whole: bool | None = None  # is the next line known to be seen from its start?
@@ -33,8 +35,8 @@ class TextSource:
         if not self._port.is_open:
             self._port.open()
             self._splitter, self._whole = LineSplitter(), None
-        heard = False
-        for arrived_s, data in self._port.gather(timeout_s):
+        heard, layout = False, self._parser.layout
+        for arrived_s, data in self._port.gather(timeout_s, timed=not (layout and layout.times)):
             heard = True
             lines = self._whole_lines(data, arrived_s)
             for line, host_s in zip(lines, self._clock.stamp(len(lines), arrived_s), strict=True):
@@ -67,7 +69,3 @@ class TextSource:
             f"{name} sends lines such as {repr(self._last_line[:40])[1:]}, not {expected}; "
             f"check source.baud ({self._baud}) and source.columns"
         )
-
-
-def open_text(table: Mapping[str, Any]) -> TextSource:
-    return TextSource(convert(table, TextSettings, "source"))

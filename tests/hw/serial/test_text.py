@@ -8,7 +8,7 @@ import pytest
 
 from hw.errors import CapwatchError
 from hw.registry import open_source
-from hw.serial import port
+from hw.serial import adapter
 from hw.source import SourceUnavailable
 from tests.support.terminal import Terminal, collect
 
@@ -70,7 +70,7 @@ def test_it_returns_as_another_device_behind_the_same_link(terminal):
 
 
 def test_a_bare_name_is_followed_through_its_stable_link(terminal, tmp_path, monkeypatch):
-    monkeypatch.setattr(port, "STABLE_NAMES", str(tmp_path / "tt*"))
+    monkeypatch.setattr(adapter, "STABLE_NAMES", str(tmp_path / "tt*"))
     with opened(terminal.name) as source, Terminal(tmp_path / "other") as other:
         terminal.unplug()
         with pytest.raises(SourceUnavailable):
