@@ -1,5 +1,7 @@
 """Names for the array types that every layer passes around."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,3 +10,10 @@ Complexes = NDArray[np.complex128]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
+Records = NDArray[Any]
+Record = Any  # one element of Records, passed by reference
+
+
+def record_type(**fields: Any) -> np.dtype[Any]:
+    """Kernels keep their state in records, whose fields read as attributes with or without JIT."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -23,7 +23,7 @@ _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
 def _source_stamp(path: Path) -> int:
     """A checksum of a file and of the kernel files that it imports."""
     text = path.read_bytes()
-    names = re.findall(rb"^from kernels\.(\w+) import", text, re.MULTILINE)
+    names = re.findall(rb"^from kernels(?:\.| import )(\w+)", text, re.MULTILINE)
     folder = Path(__file__).parent
     stamps = [_source_stamp(folder / f"{name.decode()}.py") for name in names]
     return zlib.crc32(text + repr(stamps).encode())

@@ -1,0 +1,187 @@
+"""What is believed about one cell, and how one window's evidence changes it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from kernels import columns as at
+from kernels.arrays import Floats, Record, record_type
+from kernels.columns import MODES, SIZE
+from kernels.jit import kernel
+from kernels.least_squares import blend, deviation, multiply, relax, solve
+from kernels.model import dot, elastance_gradient, esr_gradient, set_prior
+from kernels.virtual_test import discharge
+
+BELIEF = record_type(
+    info=(float, (SIZE + 1, SIZE + 1)),  # from data alone
+    theta=(float, SIZE + 1),
+    peak_a=float,
+    # What the prior is scaled by: the rated values, until there are measured ones.
+    scale_ohm=float,
+    scale_per_f=float,
+    # Figures at 25 °C, each with its standard deviation.
+    esr_ohm=(float, 2),
+    elastance_per_f=(float, 2),
+    capacitance_f=(float, 2),
+    lag_s=(float, 2),
+)
+# The three ways in which a cell drifts: all resistance, all 1/C, and the sensor's offset.
+RESISTIVE, CAPACITIVE, OFFSET = 0, 1, 2
+# How a window sits with a belief.
+FIT = record_type(
+    weight=float,
+    shift=(float, 3),  # what it would rather have in each direction, as a share
+    variance=(float, 3),  # of the shift, from the window's noise
+    misfit=float,  # the share of the voltage that no shift explains
+    conflict=bool,
+)
+_CORRELATED_FRAMES = 10  # model error changes slowly, so it hardly averages out
+
+
+@kernel
+def is_measured(figure: Floats, widest: float) -> bool:
+    return 0 < figure[1] < widest * figure[0]
+
+
+@kernel
+def set_directions(model: Record, belief: Record, directions: Floats) -> None:
+    for k in range(SIZE + 1):
+        resistive = 0.0
+        if k <= MODES:
+            resistive = 1 / (1 + (0.5 * model.times_s[k]) ** 2)
+        elif k in (at.LAG, at.OHM_SLOPE, at.COLD_OHM, at.COLD_BEND, at.COLD_FAST):
+            resistive = 1.0
+        value = 0.0 if k in (at.OFFSET, SIZE) else belief.theta[k]
+        directions[RESISTIVE, k] = resistive * value
+        directions[CAPACITIVE, k] = (1 - resistive) * value
+        directions[OFFSET, k] = 0.0
+    directions[OFFSET, at.OFFSET] = max(belief.peak_a, model.typical_a) * belief.scale_per_f
+
+
+@kernel
+def refresh(model: Record, belief: Record) -> bool:
+    """Solve for the coefficients and figures. True if the prior's scale moved enough to matter."""
+    mean, spread, gradient = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE + 1)
+    upper = np.empty((SIZE, SIZE + 1))
+    set_prior(model, belief, mean, spread)
+    solve(belief.info, mean, spread, MODES + 1, belief.theta, upper)
+    esr_gradient(model, gradient)
+    ohm = belief.esr_ohm[0] = dot(gradient, belief.theta)
+    belief.esr_ohm[1] = deviation(upper, gradient)
+    elastance_gradient(model, gradient)
+    elastance = belief.elastance_per_f[0] = dot(gradient, belief.theta)
+    belief.elastance_per_f[1] = deviation(upper, gradient)
+    for k in range(SIZE + 1):
+        gradient[k] = (k == at.LAG) / belief.scale_ohm
+    belief.lag_s[0] = dot(gradient, belief.theta)
+    belief.lag_s[1] = deviation(upper, gradient)
+    moved = 0.0
+    if is_measured(belief.esr_ohm, 0.5):
+        moved += abs(math.log(ohm / belief.scale_ohm))
+        belief.scale_ohm = ohm
+    belief.capacitance_f[0] = belief.capacitance_f[1] = math.nan
+    if is_measured(belief.elastance_per_f, 0.5):
+        moved += 4 * abs(math.log(elastance / belief.scale_per_f))
+        belief.scale_per_f = elastance
+        belief.capacitance_f[0] = discharge(model, belief.theta, ohm, elastance, gradient)
+        belief.capacitance_f[1] = deviation(upper, gradient)
+    return moved > 0.1
+
+
+@kernel
+def _project(model: Record, belief: Record, window: Floats, fit: Record) -> float:
+    """Regress the window's residual on the three directions. Returns the squares explained."""
+    directions, pull = np.empty((3, SIZE + 1)), np.empty(SIZE + 1)
+    normal, right = np.empty((3, 3)), np.empty(3)
+    set_directions(model, belief, directions)
+    for a in range(3):
+        multiply(window, directions[a], pull)
+        right[a] = pull[SIZE] - dot(pull, belief.theta)
+        for b in range(3):
+            normal[a, b] = dot(pull, directions[b])
+        normal[a, a] += 1 / 0.005**2 if a == OFFSET else 0.25
+    cofactors = np.empty((3, 3))
+    for a in range(3):
+        for b in range(3):
+            p, q, r, s = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
+            cofactors[a, b] = normal[p, r] * normal[q, s] - normal[p, s] * normal[q, r]
+    determinant = explained = 0.0
+    for b in range(3):
+        determinant += normal[0, b] * cofactors[0, b]
+    for a in range(3):
+        fit.shift[a], fit.variance[a] = 0.0, abs(cofactors[a, a] / determinant)
+        for b in range(3):
+            fit.shift[a] += cofactors[a, b] * right[b] / determinant
+        explained += fit.shift[a] * right[a]
+    return explained
+
+
+@kernel
+def _weight(squares: float, rows: int) -> float:
+    return 1 / (1 + _CORRELATED_FRAMES * max(squares / rows - 1.5, 0.0))
+
+
+@kernel
+def _has_jumped(old: Floats, new: Floats, shift: float, variance: float, least: float) -> bool:
+    if not is_measured(old, 0.5):
+        return False
+    change = abs(new[0] * (1 + shift) / old[0] - 1)
+    return change > max(least, 5 * math.sqrt((old[1] / old[0]) ** 2 + variance))
+
+
+@kernel
+def absorb(model: Record, old: Record, window: Floats, rows: int, new: Record, fit: Record) -> None:
+    """Make `new`, which starts as a copy of `old`, the belief that has also seen the window."""
+    product = np.empty(SIZE + 1)
+    fit.weight = weight = 1.0
+    squares = 0.0
+    for _ in range(4):
+        fit.weight = weight
+        blend(new.info, old.info, window, weight)
+        rescaled = refresh(model, new)
+        squares = multiply(window, new.theta, product)
+        weight = _weight(squares, rows)
+        if not rescaled and weight > 0.7 * fit.weight:
+            break
+    new.info[SIZE, SIZE] = 0.0  # never read, and would grow without end
+    left = max(squares - _project(model, new, window, fit), 0.0)
+    fit.misfit = math.sqrt(max(left - 2 * rows, 0.0) / (window[SIZE, SIZE] + 100 * rows))
+    noise = 1 / _weight(left, rows)
+    fit.conflict = _has_jumped(
+        old.esr_ohm, new.esr_ohm, fit.shift[RESISTIVE], noise * fit.variance[RESISTIVE], 0.06
+    ) or _has_jumped(
+        old.elastance_per_f,
+        new.elastance_per_f,
+        fit.shift[CAPACITIVE],
+        noise * fit.variance[CAPACITIVE],
+        0.04,
+    )
+
+
+@kernel
+def loosen_shape(model: Record, belief: Record, share: float) -> None:
+    """Let each coefficient of shape wander by `share` of its prior variance."""
+    mean, spread, direction = np.empty(SIZE), np.empty(SIZE), np.zeros(SIZE + 1)
+    set_prior(model, belief, mean, spread)
+    for k in range(1, SIZE):
+        if k not in (at.ELASTANCE, at.OFFSET):
+            direction[k] = spread[k]
+            # The temperature law takes seasons to learn, so it is all but kept.
+            relax(belief.info, direction, share if k < at.MEASURED else 1e-4 * min(share, 1.0))
+            direction[k] = 0.0
+
+
+@kernel
+def release(model: Record, belief: Record) -> None:
+    """Forget the cell's size, as after a sudden change. Its laws are kept, in proportion."""
+    directions = np.empty((3, SIZE + 1))
+    set_directions(model, belief, directions)
+    for way in range(3):
+        relax(belief.info, directions[way], 1e-4 if way == OFFSET else 100.0)
+    for k in range(SIZE + 1):
+        directions[0, k] = (k == at.OHM) * belief.scale_ohm
+    relax(belief.info, directions[0], 100.0)
+    loosen_shape(model, belief, 0.3)
+    refresh(model, belief)

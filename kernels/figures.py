@@ -1,0 +1,85 @@
+"""From a cell's beliefs to the figures that are published, with their 95% intervals."""
+
+from __future__ import annotations
+
+import math
+
+from kernels.arrays import Record, Records, record_type
+from kernels.belief import CAPACITIVE, RESISTIVE
+from kernels.jit import kernel
+from kernels.tracking import HELD, RIVAL
+
+# NaN where a figure is not known.
+FIGURES = record_type(
+    capacitance_f=float,
+    capacitance_low_f=float,
+    capacitance_high_f=float,
+    esr_ohm=float,
+    esr_low_ohm=float,
+    esr_high_ohm=float,
+    contested=bool,  # a change awaits confirmation, and the intervals cover both beliefs
+)
+# Standard deviations as shares: the model's own error, and the most that is worth publishing.
+_CAPACITANCE_FLOOR, _ESR_FLOOR = 0.0025, 0.005
+_CAPACITANCE_WIDEST, _ESR_WIDEST = 0.25, 0.5
+_FAST_MODES_S = 0.01  # a lag this short may be the cell's own
+
+
+@kernel
+def skew_s(belief: Record) -> float:
+    """How long after the current the voltage is certainly sampled."""
+    lag_s, error_s = belief.lag_s[0], belief.lag_s[1]
+    return math.copysign(max(abs(lag_s) - error_s - _FAST_MODES_S, 0.0), lag_s)
+
+
+@kernel
+def _interval(value: float, share: float, widest: float) -> tuple[float, float, float]:
+    """Noise adds, and the step to 25 °C multiplies, so each end takes the wider of the two."""
+    if not (value > 0 and share < widest):
+        return math.nan, math.nan, math.nan
+    return value, value * (1 - 1.96 * share), value * math.exp(1.96 * share)
+
+
+@kernel
+def _doubt(model: Record, track: Record, way: int, floor: float) -> float:
+    """The variance that the posterior does not know of."""
+    seen = track.lag[way] ** 2 + 0.5 * max(track.scatter[way], 0.0) + (0.5 * track.misfit) ** 2
+    return floor**2 + seen + (model.gain_error / 1.96) ** 2
+
+
+@kernel
+def _capacitance(model: Record, track: Record, belief: Record) -> tuple[float, float, float]:
+    farads = belief.capacitance_f[0]
+    variance = (belief.capacitance_f[1] / farads) ** 2
+    variance += _doubt(model, track, CAPACITIVE, _CAPACITANCE_FLOOR)
+    return _interval(farads, math.sqrt(variance), _CAPACITANCE_WIDEST)
+
+
+@kernel
+def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, float]:
+    # A voltage that is read late has gained charge, which looks like resistance.
+    skew_ohm = skew_s(belief) * belief.scale_per_f
+    ohm = belief.esr_ohm[0] - skew_ohm
+    variance = (belief.esr_ohm[1] ** 2 + (0.5 * skew_ohm) ** 2) / ohm**2
+    variance += _doubt(model, track, RESISTIVE, _ESR_FLOOR) + model.unresolved**2
+    return _interval(ohm, math.sqrt(variance), _ESR_WIDEST)
+
+
+@kernel
+def _cover(
+    held: tuple[float, float, float], rival: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    if math.isnan(held[0] + rival[0]):
+        return held
+    return held[0], min(held[1], rival[0]), max(held[2], rival[0])
+
+
+@kernel
+def set_figures(model: Record, track: Record, beliefs: Records, figures: Record) -> None:
+    farads, ohms = _capacitance(model, track, beliefs[HELD]), _esr(model, track, beliefs[HELD])
+    figures.contested = track.support > 0
+    if figures.contested:
+        farads = _cover(farads, _capacitance(model, track, beliefs[RIVAL]))
+        ohms = _cover(ohms, _esr(model, track, beliefs[RIVAL]))
+    figures.capacitance_f, figures.capacitance_low_f, figures.capacitance_high_f = farads
+    figures.esr_ohm, figures.esr_low_ohm, figures.esr_high_ohm = ohms

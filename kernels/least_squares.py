@@ -1,0 +1,141 @@
+"""Recursive least squares in information form, which cannot blow up as the covariance form can.
+
+An information matrix here is the weighted sum of [x, y]ᵀ[x, y], so its last row holds the
+right-hand side and its last element the sum of y². Learning is adding; the prior is added only
+when solving, so that it can follow the estimate.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.columns import SIZE
+from kernels.jit import kernel
+
+_SIDE = SIZE + 1
+
+
+@kernel
+def blend(total: Floats, first: Floats, second: Floats, weight: float) -> None:
+    """total = first + weight·second."""
+    for row in range(_SIDE):
+        for column in range(_SIDE):
+            total[row, column] = first[row, column] + weight * second[row, column]
+
+
+@kernel
+def multiply(info: Floats, vector: Floats, product: Floats) -> float:
+    """Set product = info·vector, and return vectorᵀ·product."""
+    for column in range(_SIDE):
+        product[column] = 0.0
+    for row in range(_SIDE):
+        factor = vector[row]
+        for column in range(_SIDE):
+            product[column] += factor * info[row, column]
+    total = 0.0
+    for row in range(_SIDE):
+        total += vector[row] * product[row]
+    return total
+
+
+@kernel
+def relax(info: Floats, direction: Floats, variance: float) -> None:
+    """Forget along one direction alone, as if the coefficients had taken a random step along it."""
+    pull = np.empty(_SIDE)
+    stiffness = multiply(info, direction, pull)
+    if stiffness > 0 and variance > 0:
+        scale = 1 / math.sqrt(stiffness * (1 + 1e-12) + 1 / variance)
+        for row in range(_SIDE):
+            pull[row] *= scale
+        for row in range(_SIDE):
+            factor = pull[row]
+            for column in range(_SIDE):
+                info[row, column] -= factor * pull[column]
+
+
+@kernel
+def factorise(info: Floats, mean: Floats, spread: Floats, pinned: int, upper: Floats) -> None:
+    """The Cholesky factor of the posterior, with the coefficients in the mask `pinned` held at 0.
+
+    The last column is the right-hand side, already halfway solved.
+    """
+    for row in range(SIZE):
+        for column in range(_SIDE):
+            upper[row, column] = info[row, column]
+        precision = 1 / spread[row] ** 2
+        upper[row, row] = upper[row, row] * (1 + 1e-13) + precision
+        upper[row, SIZE] += precision * mean[row]
+    for row in range(SIZE):
+        if pinned >> row & 1:
+            for column in range(_SIDE):
+                upper[row, column] = 0.0
+            continue
+        # A pivot is never below the prior's precision, unless rounding has made it so.
+        pivot = math.sqrt(max(upper[row, row], 1 / spread[row] ** 2))
+        inverse = 1 / pivot
+        for column in range(row + 1, _SIDE):
+            upper[row, column] *= inverse
+        upper[row, row] = pivot
+        for below in range(row + 1, SIZE):
+            factor = upper[row, below]
+            for column in range(below, _SIDE):
+                upper[below, column] -= factor * upper[row, column]
+
+
+@kernel
+def _substitute(upper: Floats, pinned: int, theta: Floats) -> None:
+    for row in range(SIZE - 1, -1, -1):
+        total = upper[row, SIZE]
+        for column in range(row + 1, SIZE):
+            total -= upper[row, column] * theta[column]
+        theta[row] = 0.0 if pinned >> row & 1 else total / upper[row, row]
+    theta[SIZE] = -1.0
+
+
+@kernel
+def solve(
+    info: Floats, mean: Floats, spread: Floats, signed: int, theta: Floats, upper: Floats
+) -> None:
+    """The most probable coefficients, with none of the first `signed` negative.
+
+    `theta` ends in -1, so that thetaᵀ·info·theta is the sum of squared residuals. Its zeros on
+    entry are the first guess of which bounds bind. `upper` is left as the factor without bounds.
+    """
+    pinned = 0
+    for row in range(signed):
+        pinned |= int(theta[row] == 0) << row
+    for attempt in range(60):
+        factorise(info, mean, spread, pinned, upper)
+        _substitute(upper, pinned, theta)
+        wrong = 0
+        for row in range(signed):
+            if pinned >> row & 1:
+                gradient = -mean[row] / spread[row] ** 2
+                for column in range(_SIDE):
+                    gradient += info[row, column] * theta[column]
+                wrong |= int(gradient * spread[row] < -1e-6) << row
+            else:
+                wrong |= int(theta[row] < 0) << row
+        if not wrong:
+            break
+        # Swapping all at once can cycle; one at a time cannot (Murty's rule).
+        pinned ^= wrong if attempt < 4 else wrong & -wrong
+    for row in range(signed):
+        theta[row] = max(theta[row], 0.0)
+    if pinned:
+        factorise(info, mean, spread, 0, upper)
+
+
+@kernel
+def deviation(upper: Floats, gradient: Floats) -> float:
+    """The posterior standard deviation of gradientᵀ·theta. Overwrites the gradient."""
+    total = 0.0
+    for row in range(SIZE):
+        part = gradient[row] / upper[row, row]
+        total += part * part
+        for column in range(row + 1, SIZE):
+            gradient[column] -= part * upper[row, column]
+    return math.sqrt(total)

@@ -1,0 +1,198 @@
+"""Screening of a window's voltages: does each answer the current as any capacitor would?
+
+The bounds are far outside what ageing or cold can do, so a worn cell passes them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from kernels.arrays import Floats, Record, Records
+from kernels.current_check import check_current, robust_spread
+from kernels.jit import inlined, kernel
+from kernels.temperature import assign_temperatures
+from kernels.window import MIN_FRAMES, OPEN, SIGN, STUCK, UNITS
+
+_OFFSET_SHARE = 0.03  # of the typical current: this much may be offset, or go to balancing
+
+
+@kernel
+def _rated_changes(screen: Record, frames: Records, changes_v: Floats) -> None:
+    """What the rated ESR and the rated capacitance add from frame to frame; NaN across a break."""
+    for k in range(1, screen.frames):
+        frame, before = frames[k], frames[k - 1]
+        changes_v[0, k] = (frame.current_a - before.current_a) * screen.rated_ohm
+        changes_v[1, k] = (frame.charge_c - before.charge_c) / screen.rated_f
+        if frame.bad or before.bad or frame.after_gap:
+            changes_v[0, k] = math.nan
+
+
+@inlined
+def _least_change_v(ohmic_v: float, charging_v: float, offset_v: float) -> float:
+    """The least that any cell would move. At constant voltage the two parts cancel."""
+    charging_v = math.copysign(max(abs(charging_v) - offset_v, 0.0), charging_v)
+    if ohmic_v * charging_v >= 0:
+        return 0.1 * ohmic_v + 0.3 * charging_v
+    return math.copysign(max(0.1 * abs(ohmic_v) - 3 * abs(charging_v), 0.0), ohmic_v)
+
+
+@kernel
+def _is_frozen(
+    screen: Record, channel: Record, frames: Records, volts: Floats, changes_v: Floats
+) -> bool:
+    """A voltage that stays exactly put while the current should have moved it."""
+    frozen = abs(volts[0] - channel.stuck_v) < 1e-9
+    enough_v = 1e-3 * screen.rated_v + 3 * min(channel.quantum_v, 0.01 * screen.rated_v)
+    due_v = low_v = high_v = 0.0
+    for k in range(1, screen.frames):
+        if abs(volts[k] - volts[k - 1]) > 1e-9 or math.isnan(volts[k]):
+            due_v = low_v = high_v = 0.0
+            channel.stuck_v = math.nan
+        elif not math.isnan(changes_v[0, k]):
+            offset_v = _OFFSET_SHARE * screen.typical_a * frames[k].span_s / screen.rated_f
+            due_v += _least_change_v(changes_v[0, k], changes_v[1, k], offset_v)
+            low_v, high_v = min(low_v, due_v), max(high_v, due_v)
+            if high_v - low_v > enough_v:
+                frozen, channel.stuck_v = True, volts[k]
+    return frozen
+
+
+@kernel
+def _follow_jumps(screen: Record, channel: Record, volts: Floats, changes_v: Floats) -> bool:
+    """A jump that no current explains is a sense wire falling off, or coming back."""
+    jumped = False
+    for k in range(2, screen.frames):
+        change_v = volts[k] - volts[k - 1]
+        if abs(change_v) > 0.1 * screen.rated_v:
+            # The frame before counts too, in case the voltage is sampled late.
+            ohmic_v = abs(changes_v[0, k]) + abs(changes_v[0, k - 1])
+            if abs(change_v) > 0.1 * screen.rated_v + 10 * ohmic_v + 5 * abs(changes_v[1, k]):
+                jumped = True
+                channel.jump_v += change_v
+    if jumped and abs(channel.jump_v) > 0.3 * screen.rated_v:
+        channel.standing |= OPEN
+    elif jumped:
+        channel.standing &= ~OPEN
+    if not channel.standing & OPEN:
+        channel.jump_v = 0.0
+    return jumped
+
+
+@kernel
+def _fit_response(
+    screen: Record, channel: Record, volts: Floats, changes_v: Floats, scratch: Floats
+) -> tuple[float, float, float, float]:
+    """Resistance and 1/C as multiples of the rated ones, each with its standard error."""
+    ridge = (1e-9 * screen.rated_v) ** 2
+    aa, ab, bb, ay, by, yy, pairs = ridge, 0.0, ridge, 0.0, 0.0, 0.0, 0
+    for k in range(1, screen.frames):
+        a, b, y = changes_v[0, k], changes_v[1, k], volts[k] - volts[k - 1]
+        if not math.isnan(a):
+            aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
+            ay, by, yy, pairs = ay + a * y, by + b * y, yy + y * y, pairs + 1
+    determinant = aa * bb * (1 + 1e-9) - ab * ab
+    ohmic, charging = (ay * bb - by * ab) / determinant, (by * aa - ay * ab) / determinant
+    count, before_v = 0, math.nan
+    for k in range(1, screen.frames):
+        left_v = volts[k] - volts[k - 1] - ohmic * changes_v[0, k] - charging * changes_v[1, k]
+        if not math.isnan(left_v - before_v):
+            scratch[count] = left_v - before_v
+            count += 1
+        before_v = left_v
+    channel.noise_v = robust_spread(scratch, count) / math.sqrt(6)
+    if pairs < MIN_FRAMES - 1:
+        return 0.0, math.inf, 0.0, math.inf
+    variance = max(yy - ohmic * ay - charging * by, 0.0) / (pairs - 2) + ridge
+    errors = math.sqrt(variance * bb / determinant), math.sqrt(variance * aa / determinant)
+    return ohmic, errors[0], charging, errors[1]
+
+
+@kernel
+def _judge_response(
+    channel: Record, response: tuple[float, float, float, float], heavy: bool, sharp: bool
+) -> None:
+    """`heavy`: the current is more than an offset. `sharp`: it steps, which no cell can hide."""
+    ohmic, ohmic_error, charging, charging_error = response
+    resists, charges = ohmic > 6 * ohmic_error, heavy and charging > 6 * charging_error
+    backwards = ohmic < -6 * ohmic_error or (heavy and charging < -0.15 - 6 * charging_error)
+    if backwards and not (resists or charges):
+        channel.standing = SIGN
+    elif resists and (ohmic > 200 or (sharp and ohmic < 0.005)):
+        channel.standing = UNITS
+    elif sharp and ohmic + 3 * ohmic_error < 0.1 and charging + 3 * charging_error < 0.15:
+        channel.standing = channel.standing or OPEN
+    elif (charges and 0.25 < charging < 10) or (resists and 0.2 < ohmic < 50):
+        channel.standing = 0
+
+
+@kernel
+def _describe(screen: Record, channel: Record, frames: Records, volts: Floats) -> float:
+    """Set the channel's mean, and return how far it moved. Both are NaN if readings are missing."""
+    low_v, high_v, total_v, count = math.inf, -math.inf, 0.0, 0
+    for k in range(screen.frames):
+        if not (frames[k].bad and math.isnan(volts[k])):
+            low_v, high_v = min(low_v, volts[k]), max(high_v, volts[k])
+            total_v += volts[k]
+            count += 1
+    channel.mean_v = total_v / count if count else math.nan
+    if count and math.isnan(total_v):
+        channel.faults |= OPEN
+    return math.nan if math.isnan(channel.mean_v) else high_v - low_v
+
+
+@kernel
+def _set_noise(screen: Record, channel: Record, samples: float) -> None:
+    quantum_v = min(channel.quantum_v, 0.01 * screen.rated_v)
+    sample_v = channel.noise_v * math.sqrt(samples)
+    channel.spike_v = 2e-3 * screen.rated_v + 8 * sample_v + 2 * quantum_v
+    channel.dithered = sample_v >= 0.3 * quantum_v
+    rounding_v = 0.0 if channel.dithered else 0.3 * quantum_v
+    channel.noise_v = max(channel.noise_v, rounding_v, 1e-5 * screen.rated_v)
+
+
+@kernel
+def check_window(
+    screens: Records, channels: Records, thermometers: Records, frames: Records, frame_v: Floats
+) -> None:
+    """Decide which channels may be learnt from, and whether there was a load."""
+    screen = screens[0]
+    count = screen.frames
+    changes_v, volts, scratch = np.empty((2, count)), np.empty(count), np.empty(count)
+    check_current(screen, frames, scratch)
+    assign_temperatures(screen, channels, thermometers)
+    _rated_changes(screen, frames, changes_v)
+    largest_a = step_v = samples = 0.0
+    for k in range(1, count):
+        largest_a = max(largest_a, abs(frames[k].current_a))
+        samples += frames[k].samples / (count - 1)
+        if abs(changes_v[0, k]) > 2 * abs(changes_v[1, k]) + step_v:
+            step_v = abs(changes_v[0, k]) - 2 * abs(changes_v[1, k])
+    heavy = largest_a > _OFFSET_SHARE * screen.typical_a
+    sharp = screen.stepped and step_v > 2e-3 * screen.rated_v
+    drawing = screen.stepped or largest_a > 2e-3 * screen.typical_a
+    screen.loaded = False
+    screen.after_gap = frames[count - 1].time_s - frames[0].time_s > screen.span_s + 60
+    for index in range(channels.size):
+        channel = channels[index]
+        for k in range(count):
+            volts[k] = frame_v[k, index]
+        moved_v = _describe(screen, channel, frames, volts)
+        channel.usable = count >= MIN_FRAMES and not math.isnan(moved_v)
+        if _is_frozen(screen, channel, frames, volts, changes_v):
+            channel.faults |= STUCK
+        elif _follow_jumps(screen, channel, volts, changes_v):
+            channel.faults |= OPEN
+        elif channel.usable:
+            response = _fit_response(screen, channel, volts, changes_v, scratch)
+            _set_noise(screen, channel, samples)
+            moved = moved_v > max(12 * channel.noise_v, 1e-3 * screen.rated_v)
+            if (moved and drawing) or sharp:
+                _judge_response(channel, response, heavy, sharp)
+            racing = moved_v > screen.rated_v * max(0.05, 3e-3 * screen.span_s)
+            if moved and racing and not (heavy or screen.stepped):  # the current reads nothing
+                channel.faults |= STUCK
+            screen.loaded |= moved and drawing
+        channel.faults |= channel.standing
+        channel.usable &= not channel.faults & (STUCK | OPEN | SIGN | UNITS)

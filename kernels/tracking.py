@@ -1,0 +1,195 @@
+"""Follows one cell through time: slow drift, sudden changes, and windows that fit nothing.
+
+Nothing is forgotten at rest. When load returns, the cell is allowed the drift that the time
+between could have brought. A window that contradicts the estimate starts a rival belief, which
+takes over only once further windows bear it out.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from kernels.arrays import Floats, Record, Records, record_type
+from kernels.belief import (
+    CAPACITIVE,
+    OFFSET,
+    RESISTIVE,
+    absorb,
+    is_measured,
+    loosen_shape,
+    release,
+    set_directions,
+)
+from kernels.columns import SIZE
+from kernels.jit import kernel
+from kernels.least_squares import relax
+from kernels.window import CLIPPED, GAIN, POOR_FIT, UNITS
+
+TRACK = record_type(
+    aged_at_s=float,
+    useful_at_s=float,  # NaN until a window has taught something
+    shape_due=float,
+    support=int,  # windows that bear the rival out; 0 if there is none
+    poor_run=int,
+    varied=bool,  # has learnt from a current that was not at its extreme
+    standing=int,  # faults
+    # Running means of the windows' shifts: the lag behind a drift, and scatter beyond noise.
+    lag=(float, 3),
+    lag_variance=(float, 3),
+    scatter=(float, 3),
+    misfit=float,
+    timing=(float, 3),  # see `_note_timing`
+)
+HELD, RIVAL = 0, 1  # a cell's two beliefs
+_CONFIRMING_WINDOWS = 3
+_POOR_MISFIT = 0.12
+_DRIFT_PER_ROOT_DAY = (0.01, 0.003, 0.005)  # resistance, 1/C, offset
+_SHAPE_MEMORY_S = 365 * 86400.0  # on the calendar, besides the memory in seconds of load
+
+
+@kernel
+def age(model: Record, track: Record, belief: Record, now_s: float, load_s: float) -> None:
+    """Allow for what may have changed since the last window."""
+    passed_s = now_s - track.aged_at_s
+    track.aged_at_s = now_s
+    directions = np.empty((3, SIZE + 1))
+    set_directions(model, belief, directions)
+    for way in range(3):
+        variance = _DRIFT_PER_ROOT_DAY[way] ** 2 * passed_s / 86400
+        variance += 0.3 * max(track.lag[way] ** 2 - 4 * track.lag_variance[way], 0.0)
+        relax(belief.info, directions[way], variance)
+        if way == RESISTIVE:
+            belief.esr_ohm[1] = math.hypot(belief.esr_ohm[1], belief.esr_ohm[0] * variance**0.5)
+        elif way == CAPACITIVE:
+            figure = belief.elastance_per_f
+            figure[1] = math.hypot(figure[1], figure[0] * variance**0.5)
+    track.shape_due += load_s / model.memory_s + passed_s / _SHAPE_MEMORY_S
+    if track.shape_due > 0.02:
+        loosen_shape(model, belief, 0.01 * track.shape_due)
+        track.shape_due = 0.0
+
+
+@kernel
+def _is_impossible(model: Record, belief: Record) -> bool:
+    """So far from the ratings that the units or the ratings are wrong, rather than the cell."""
+    ohm, elastance = belief.esr_ohm, belief.elastance_per_f
+    return (
+        ohm[0] + 3 * ohm[1] < 0.02 * model.rated_ohm
+        or ohm[0] - 3 * ohm[1] > 100 * model.rated_ohm
+        or (elastance[0] + 3 * elastance[1]) * model.rated_f < 0.25
+        or (elastance[0] - 3 * elastance[1]) * model.rated_f > 7
+    )
+
+
+@kernel
+def _is_gain_change(held: Record, rival: Record) -> bool:
+    """A sensor's gain scales resistance and 1/C alike. Wear does not."""
+    if not (is_measured(rival.esr_ohm, 0.1) and is_measured(rival.elastance_per_f, 0.05)):
+        return False
+    ohmic = math.log(rival.esr_ohm[0] / held.scale_ohm)
+    charging = math.log(rival.elastance_per_f[0] / held.scale_per_f)
+    return abs(charging) > 0.1 and abs(ohmic - charging) < 0.2 * abs(charging)
+
+
+@kernel
+def _note_fit(track: Record, fit: Record, now_s: float) -> None:
+    sharpest = 0.0
+    for way in range(3):
+        variance, shift = fit.variance[way], fit.shift[way]
+        sharpness = 1 / (1 + variance / (0.002 if way == OFFSET else 0.03) ** 2)
+        gain = 0.15 * sharpness
+        track.lag[way] += gain * (shift - track.lag[way])
+        track.lag_variance[way] *= (1 - gain) ** 2
+        track.lag_variance[way] += gain**2 * variance / fit.weight
+        track.scatter[way] += gain / 3 * (shift**2 - variance - track.scatter[way])
+        if way != OFFSET:
+            sharpest = max(sharpest, sharpness)
+    track.misfit += 0.1 * sharpest * (fit.misfit - track.misfit)
+    if sharpest > 0.05:
+        track.useful_at_s = now_s
+
+
+@kernel
+def agrees(
+    model: Record, belief: Record, window: Floats, rows: int, trial: Records, fit: Record
+) -> bool:
+    """Whether the window fits the belief. Leaves the two combined in trial[0]."""
+    trial[0] = belief
+    absorb(model, belief, window, rows, trial[0], fit)
+    return fit.misfit < _POOR_MISFIT and not fit.conflict and not _is_impossible(model, trial[0])
+
+
+@kernel
+def _contest(
+    model: Record,
+    track: Record,
+    beliefs: Records,
+    window: Floats,
+    rows: int,
+    trial: Records,
+    fit: Record,
+) -> int:
+    """Give a window that contradicts the estimate to the rival. Returns the faults found."""
+    held, rival = beliefs[HELD], beliefs[RIVAL]
+    if track.support and agrees(model, rival, window, rows, trial, fit):
+        track.support += 1
+    else:
+        trial[1] = held
+        release(model, trial[1])
+        if not agrees(model, trial[1], window, rows, trial, fit):
+            if fit.misfit < _POOR_MISFIT and _is_impossible(model, trial[0]):
+                track.standing |= UNITS
+                return UNITS
+            return POOR_FIT
+        track.support = 1
+    beliefs[RIVAL] = trial[0]
+    if track.support >= _CONFIRMING_WINDOWS:
+        if _is_gain_change(held, rival):
+            track.standing |= GAIN
+            return GAIN
+        beliefs[HELD] = rival
+        track.support = track.standing = 0
+        for way in range(3):
+            track.lag[way] = track.scatter[way] = 0.0
+    return 0
+
+
+@kernel
+def follow(
+    model: Record,
+    screen: Record,
+    track: Record,
+    beliefs: Records,
+    window: Floats,
+    rows: int,
+    agreed: bool,
+    trial: Records,
+    fit: Record,
+) -> int:
+    """Act on a window that `agrees` has set against the estimate. Returns the faults found."""
+    if agreed:
+        beliefs[HELD] = trial[0]
+        _note_fit(track, fit, screen.elapsed_s)
+        if track.useful_at_s == screen.elapsed_s:
+            track.varied |= not screen.at_extreme
+            track.poor_run = 0
+            track.standing &= ~UNITS
+        if track.support and agrees(model, beliefs[RIVAL], window, rows, trial, fit):
+            beliefs[RIVAL] = trial[0]
+        else:
+            track.support = 0
+            track.standing &= ~GAIN
+        return 0
+    if not screen.loaded:
+        return 0
+    if screen.at_extreme and track.varied and fit.shift[CAPACITIVE] > 0.04:
+        return CLIPPED  # by a sensor too quiet for its flat top to give it away
+    faults = _contest(model, track, beliefs, window, rows, trial, fit)
+    if faults == POOR_FIT:
+        track.poor_run += 1
+        return POOR_FIT if track.poor_run > 1 else 0
+    if track.support == 0 and not faults:
+        track.useful_at_s = screen.elapsed_s
+    return faults

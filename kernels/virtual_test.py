@@ -1,0 +1,65 @@
+"""The capacitance test of IEC 62391-1, run on the fitted model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from kernels import columns as at
+from kernels.arrays import Floats, Record
+from kernels.columns import MODES, SIZE
+from kernels.jit import kernel
+
+_STEPS = 24  # for a fall of 0.6 UR
+_LEVELS = (0.8, 0.4)
+
+
+@kernel
+def discharge(
+    model: Record, theta: Floats, esr_ohm: float, elastance: float, gradient: Floats
+) -> float:
+    """The capacitance that the test reads, or NaN. Sets its gradient by the coefficients."""
+    rated_v = model.rated_v
+    # A very worn cell would start below 0.8 UR, where the test has no meaning.
+    amps = -min(model.test_a, 0.19 * rated_v / max(esr_ohm, 1e-12))
+    step_s = 0.6 * rated_v / (_STEPS * -amps * elastance)
+    keep, now, before = np.empty(MODES + 1), np.zeros(at.MEASURED), np.empty(at.MEASURED)
+    for k in range(1, MODES + 1):
+        keep[k] = math.exp(-step_s / model.times_s[k])
+    for k in range(SIZE + 1):
+        gradient[k] = 0.0
+    u, fall_u = 0.25, 0.6 / _STEPS
+    now[at.OHM], now[at.OHM_SLOPE] = amps, amps * u
+    volts = rated_v + amps * (theta[at.OHM] + theta[at.OHM_SLOPE] * u)
+    seconds, found = 0.0, 0
+    for step in range(8 * _STEPS):
+        before_v = volts
+        for k in range(at.MEASURED):
+            before[k] = now[k]
+        for k in range(1, MODES + 1):
+            now[k] = amps + keep[k] * (now[k] - amps)
+        now[at.ELASTANCE] += amps * step_s
+        for _ in range(2):  # u at the end of the step depends on the voltage there
+            middle = u - fall_u / 2
+            now[at.SLOPE] = before[at.SLOPE] + amps * step_s * middle
+            now[at.CURVE] = before[at.CURVE] + amps * step_s * (middle * middle + fall_u**2 / 12)
+            now[at.OHM_SLOPE] = amps * (u - fall_u)
+            volts = rated_v
+            for k in range(at.MEASURED):
+                volts += theta[k] * now[k]
+            fall_u = u - ((volts - esr_ohm * amps) / rated_v - 0.75)
+        u -= fall_u
+        if not volts < before_v:
+            break
+        if volts <= _LEVELS[found] * rated_v:
+            share = (before_v - _LEVELS[found] * rated_v) / (before_v - volts)
+            sign = 1.0 if found else -1.0
+            seconds += sign * (step + share) * step_s
+            for k in range(at.MEASURED):
+                there = before[k] + share * (now[k] - before[k])
+                gradient[k] += sign * there * step_s / (before_v - volts) * -amps / (0.4 * rated_v)
+            found += 1
+            if found == 2:
+                return -amps * seconds / (0.4 * rated_v)
+    return math.nan
