@@ -60,6 +60,11 @@ class Ratings(Settings, frozen=True):
         return CLASS_CURRENTS[iec_class] * self.rated_f * volts * self.parallel
 
     @property
+    def typical_a(self) -> float:
+        """A heavy load: the scale against which offsets and steps count as small or large."""
+        return min(self.class_current_a(4), 0.1 * self.channel_v / self.channel_ohm)
+
+    @property
     def usual_class(self) -> int:
         """The highest class that drops at most a tenth of rated voltage across the rated ESR."""
         drop_v = 0.1 * self.channel_v * (1 + 1e-9)
@@ -114,7 +119,7 @@ class Estimation(Settings, frozen=True):
     esr_frequency_hz: Annotated[float, Meta(ge=0.001, le=1000)] = 0.1
     iec_class: Annotated[int, Meta(ge=1, le=4)] | None = None
     current_gain_error: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
-    memory_s: Annotated[float, Meta(ge=60)] = 7200.0  # of load; rest does not count
+    memory_s: Annotated[float, Meta(ge=60)] = 86400.0  # of load; rest does not count
 
 
 class Load(Settings, frozen=True):

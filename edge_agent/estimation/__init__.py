@@ -1,0 +1,1 @@
+"""Screens samples and keeps the estimate: the Python side of the kernels."""

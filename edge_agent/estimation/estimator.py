@@ -1,0 +1,75 @@
+"""The second stage: screened windows in, each cell's figures out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from edge_agent.estimation.screening import Screen
+from kernels import columns as at
+from kernels.arrays import Complexes, Floats, Records
+from kernels.belief import BELIEF, FIT
+from kernels.figures import FIGURES
+from kernels.learning import STRING, learn_window, renew_figures
+from kernels.model import esr_at
+from kernels.tracking import HELD, TRACK
+
+
+class Estimator:
+    def __init__(self, models: Records, cells: int) -> None:
+        self.models = models
+        model = models[0]
+        self.strings = np.zeros(1, STRING)
+        self.strings["loaded_at_s"] = -math.inf
+        self.tracks = np.zeros(cells, TRACK)
+        self.tracks["useful_at_s"] = math.nan
+        self.beliefs = np.zeros((cells, 2), BELIEF)
+        self.beliefs["scale_ohm"], self.beliefs["scale_per_f"] = model.rated_ohm, 1 / model.rated_f
+        self.figures = np.zeros(cells, FIGURES)
+        self._rests = np.zeros((cells, at.SIZE + 1, at.SIZE + 1))
+        self._trial, self._fits = np.zeros(2, BELIEF), np.zeros(1, FIT)
+        self.renew()
+
+    def learn(self, screen: Screen) -> tuple[int, bool]:
+        """Returns the faults of all channels, and whether any figure may have changed."""
+        return learn_window(
+            screen.states,
+            screen.channels,
+            screen.frames,
+            screen.frame_v,
+            self.models,
+            self.strings,
+            self.tracks,
+            self.beliefs,
+            self._rests,
+            self.figures,
+            self._trial,
+            self._fits,
+        )
+
+    def renew(self) -> None:
+        """Work the figures out from what has been learnt, under the present settings."""
+        renew_figures(self.models, self.tracks, self.beliefs, self.figures)
+
+    @property
+    def _theta(self) -> Floats:
+        return self.beliefs["theta"][:, HELD]
+
+    def impedance_ohm(self, frequency_hz: Floats) -> Complexes:
+        """(cells, frequencies), at 0.75 UR and 25 °C."""
+        s = 2j * math.pi * frequency_hz
+        times_s = self.models["times_s"][0, : at.ELASTANCE, None]
+        responses = np.vstack((1 / (1 + s * times_s), 1 / s))
+        return self._theta[:, : at.BANK] @ responses
+
+    def elastance_terms(self) -> Floats:
+        """(cells, 3): 1/C at 10 mHz is a + b·u + c·u², with u = V/UR - 0.75."""
+        bulk = self.beliefs["elastance_per_f"][:, HELD, 0]
+        return np.column_stack((bulk, self._theta[:, at.SLOPE], self._theta[:, at.CURVE]))
+
+    def esr_ratios(self, celsius: Floats) -> Floats:
+        """Each cell's ESR at its temperature, as a multiple of that at 25 °C."""
+        held = self.beliefs[:, HELD]
+        pairs = zip(held, celsius.tolist(), strict=True)
+        return np.array([esr_at(self.models[0], *pair) for pair in pairs]) / held["scale_ohm"]

@@ -1,0 +1,72 @@
+"""What has been learnt, as bytes: a NumPy .npz archive of named arrays, without pickles."""
+
+from __future__ import annotations
+
+import io
+import zipfile
+
+import numpy as np
+
+from edge_agent.estimation.estimator import Estimator
+from hw.errors import CapwatchError
+from kernels.arrays import Records
+from kernels.columns import OHM, SIZE
+from kernels.tracking import HELD, RIVAL
+
+FORMAT = 1
+_UPPER = np.triu_indices(SIZE + 1)
+_BELIEF_FIELDS = ("theta", "peak_a", "scale_ohm", "scale_per_f")
+_TRACK_FIELDS = (
+    *("aged_at_s", "useful_at_s", "shape_due", "support", "varied", "standing"),
+    *("lag", "lag_variance", "scatter", "misfit", "timing"),
+)
+
+
+def dump(estimator: Estimator) -> bytes:
+    beliefs = estimator.beliefs[_in_use(estimator.tracks)]
+    arrays = {
+        "format": np.array(FORMAT),
+        "times_s": estimator.models["times_s"][0],
+        "wiring_ohm": estimator.models["wiring_ohm"][0],
+        "learnt_s": estimator.strings["learnt_s"][0],
+        "info": beliefs["info"][:, _UPPER[0], _UPPER[1]],
+        **{name: beliefs[name] for name in _BELIEF_FIELDS},
+        **{name: estimator.tracks[name] for name in _TRACK_FIELDS},
+    }
+    stream = io.BytesIO()
+    np.savez(stream, **arrays)
+    return stream.getvalue()
+
+
+def load(data: bytes, estimator: Estimator) -> None:
+    """Fill a new estimator."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            if arrays["format"] > FORMAT:
+                raise CapwatchError("the saved estimate comes from a newer capwatch")
+            if not np.allclose(arrays["times_s"], estimator.models["times_s"][0]):
+                raise CapwatchError("the saved estimate was made for another esr_frequency_hz")
+            for name in _TRACK_FIELDS:
+                estimator.tracks[name] = arrays[name]
+            in_use = _in_use(estimator.tracks)
+            for name in _BELIEF_FIELDS:
+                estimator.beliefs[name][in_use] = arrays[name]
+            info = np.zeros((in_use.sum(), SIZE + 1, SIZE + 1))
+            info[:, _UPPER[0], _UPPER[1]] = info[:, _UPPER[1], _UPPER[0]] = arrays["info"]
+            estimator.strings["learnt_s"] = arrays["learnt_s"]
+            more_wiring_ohm = estimator.models["wiring_ohm"][0] - arrays["wiring_ohm"]
+    except (KeyError, ValueError, TypeError, OSError, EOFError, zipfile.BadZipFile) as error:
+        raise CapwatchError(f"the saved estimate is damaged ({error})") from None
+    if not np.isfinite(info).all():
+        raise CapwatchError("the saved estimate is damaged (it holds NaN)")
+    # As if every voltage so far had been corrected for the wiring that is configured now.
+    info[:, :SIZE, SIZE] -= more_wiring_ohm * info[:, :SIZE, OHM]
+    info[:, SIZE, :SIZE] = info[:, :SIZE, SIZE]
+    estimator.beliefs["info"][in_use] = info
+    estimator.renew()
+
+
+def _in_use(tracks: Records) -> Records:
+    mask = np.zeros((tracks.size, 2), bool)
+    mask[:, HELD], mask[:, RIVAL] = True, tracks["support"] > 0
+    return mask

@@ -1,0 +1,131 @@
+"""Blocks of samples in, numbered reports out. `analyze`, `run` and `demo` all go through here."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+from edge_agent.config.file import Config
+from edge_agent.health.report import SCHEMA, UNKNOWN, Document, Event, Report, iso_time, to_json
+from edge_agent.monitor import Monitor
+from hw.errors import CapwatchError
+from hw.source import Block
+
+_FORMAT = 1
+_HEAD = ("schema", "id", "seq", "time", "elapsed_s")
+
+
+class Pipeline:
+    """A report is made each `interval_s` of samples, and at each change of state or alarm.
+
+    `clock` gives the Unix time, or None if it is not known. Without one, the samples' dates serve.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        interval_s: float | None = None,
+        clock: Callable[[], float | None] | None = None,
+    ) -> None:
+        self.monitor = Monitor.from_config(config)
+        self.seq = 0
+        self._id, self._interval_s, self._clock = config.id, interval_s, clock
+        self._epoch_s: float | None = None
+        self._own_alarms: dict[str, str] = {}
+        self._notices: list[str] = []
+        # As last reported.
+        self._state = UNKNOWN
+        self._alarms: list[str] = []
+        self._due_s = self._next_due_s()
+
+    def feed(self, block: Block) -> Iterator[Report]:
+        """Lazy, so that at each report the monitor and its snapshot agree with it."""
+        if block.epoch_s is not None:
+            self._epoch_s = block.epoch_s
+        monitor, row = self.monitor, 0
+        while (row := monitor.feed_until(block, row, self._due_s)) >= 0:
+            due = monitor.elapsed_s >= self._due_s
+            if due:
+                self._due_s = self._next_due_s()
+            if due or monitor.state != self._state or self._alarm_names() != self._alarms:
+                yield self._report(due, live=True)
+
+    def report(self, live: bool = True) -> Report:
+        """One now, with all that has been fed. `live=False` makes the readings null."""
+        self.monitor.flush()
+        return self._report(False, live)
+
+    def set_alarm(self, name: str, reason: str | None) -> bool:
+        """Raise or clear an alarm of the caller's. True if it was not so before."""
+        was_set = name in self._own_alarms
+        if reason is None:
+            self._own_alarms.pop(name, None)
+        else:
+            self._own_alarms[name] = reason
+        return was_set != (reason is not None)
+
+    def notice(self, reason: str) -> None:
+        """Add an event to the next report."""
+        self._notices.append(reason)
+
+    def succeed(self, document: Document) -> None:
+        """Go on from another pipeline's last document: its `seq`, and events for what differs."""
+        self.seq, self._state, self._alarms = (document[key] for key in ("seq", "state", "alarms"))
+
+    def snapshot(self) -> dict[str, bytes]:
+        reported = {"format": _FORMAT, "state": self._state, "alarms": self._alarms}
+        return self.monitor.snapshot() | {"reported": to_json(reported).encode()}
+
+    def restore(self, parts: Mapping[str, bytes]) -> None:
+        """An alarm that is not raised again is cleared, with an event, by the next report."""
+        try:
+            reported = json.loads(parts["reported"])
+            if reported["format"] > _FORMAT:
+                raise CapwatchError("the saved state comes from a newer capwatch")
+            state, alarms = str(reported["state"]), list(map(str, reported["alarms"]))
+        except (KeyError, ValueError, TypeError) as error:
+            raise CapwatchError(f"the saved state is damaged ({error})") from None
+        self.monitor.restore(parts)
+        self._state, self._alarms, self._due_s = state, alarms, self._next_due_s()
+
+    def _next_due_s(self) -> float:
+        if self._interval_s is None:
+            return math.inf
+        # The margin keeps rounding in the timestamps from making a report one sample late.
+        return (
+            math.floor(self.monitor.elapsed_s / self._interval_s + 2e-6) + 1 - 1e-6
+        ) * self._interval_s
+
+    def _alarm_names(self) -> list[str]:
+        return [*self._own_alarms, *self.monitor.alarms]
+
+    def _unix_s(self) -> float | None:
+        if self._clock:
+            return self._clock()
+        return None if self._epoch_s is None else self._epoch_s + self.monitor.sample_time_s
+
+    def _report(self, due: bool, live: bool) -> Report:
+        self.seq += 1
+        health = self.monitor.health(latest=False, live=live and "no_data" not in self._own_alarms)
+        head = {"schema": SCHEMA, "id": self._id, "seq": self.seq, "time": iso_time(self._unix_s())}
+        reasons = self._own_alarms | health["alarm_reasons"]
+        document: Document = head | health | {"alarms": list(reasons), "alarm_reasons": reasons}
+        events = tuple(self._events(document))
+        self._state, self._alarms, self._notices = document["state"], document["alarms"], []
+        return Report(document, events, due)
+
+    def _events(self, document: Document) -> Iterator[Event]:
+        head = {key: document[key] for key in _HEAD}
+        for reason in self._notices:
+            yield head | {"kind": "notice", "reason": reason}
+        if (state := document["state"]) != self._state:
+            change = {"state": state, "previous": self._state}
+            yield head | {"kind": "state", "reason": document["reason"], **change}
+        for name, reason in document["alarm_reasons"].items():
+            if name not in self._alarms:
+                yield head | {"kind": "alarm", "reason": reason, "alarm": name, "active": True}
+        for name in self._alarms:
+            if name not in document["alarm_reasons"]:
+                reason = "the condition has ended"
+                yield head | {"kind": "alarm", "reason": reason, "alarm": name, "active": False}
