@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import sqlite3
 import zlib
 from pathlib import Path
@@ -15,17 +16,32 @@ MAX_EVENTS = 10_000
 _THIN_EVERY_S = 86400
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
+log = logging.getLogger(__name__)
+
 
 class Database:
-    """`save` and `archive` raise OSError or sqlite3.Error, and may be tried again later."""
+    """`save` raises OSError or sqlite3.Error, and may be tried again later."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / schema.NAME
-        self.damage: str | None = None  # what was found, for the alarm
+        self.archived: Path | None = None  # where the history that was last cleared has gone
+        self.was_damaged = False
         self._to_set_aside = False
         self._connection: sqlite3.Connection | None = None
         self._parts: dict[str, bytes] = {}  # as this connection last wrote them
         self._thinned_s = 0.0
+
+    @property
+    def damage(self) -> str | None:
+        """For the alarm, which lasts until someone has dealt with the damaged file."""
+        if self._to_set_aside:
+            return f"{self.path} is damaged, and cannot be set aside yet"
+        if aside := recovery.newest_aside(self.path):
+            return (
+                f"the store was damaged, and what could be read of it is in use; "
+                f"move or delete {aside} to clear this alarm"
+            )
+        return None
 
     def load(self) -> schema.Saved | None:
         try:
@@ -59,13 +75,12 @@ class Database:
         self._connection, self._parts = None, {}
 
     def _found_damage(self, cause: str) -> None:
-        self.damage = f"{self.path} was damaged ({cause})"
-        self._to_set_aside = True
+        log.warning("%s is damaged (%s)", self.path, cause)
+        self.was_damaged = self._to_set_aside = True
 
     def _set_aside(self) -> None:
-        aside = recovery.set_aside(self.path)
+        recovery.set_aside(self.path)
         self._to_set_aside = False
-        self.damage = f"{self.damage}; it is kept as {aside.name}, and what could be read is in use"
 
     def _open(self) -> sqlite3.Connection:
         if not self.path.exists():  # also if it was deleted under us
@@ -91,6 +106,7 @@ class Database:
                 (spool.seq, reserved_seq, spool.batches_done, spool.dropped, document),
             )
             if spool.cleared:
+                self.archived = recovery.archive(self.path)  # as it was before this transaction
                 connection.execute("DELETE FROM history")
                 connection.execute("DELETE FROM events")
             self._save_parts(connection, spool.parts)

@@ -40,6 +40,12 @@ class Outbox:
         return bool(self._sizes or self._spool.unsent)
 
     @property
+    def count(self) -> int:
+        """Falls with each delivery. A batch that is still packed counts as full."""
+        packed = len(self._sizes) - bool(self._head)
+        return packed * _BATCH_MESSAGES + len(self._head) + len(self._spool.unsent)
+
+    @property
     def documents(self) -> int:
         loose = sum(not message.is_event for message in self._spool.unsent)
         return loose + sum(documents for documents, _ in self._sizes.values())

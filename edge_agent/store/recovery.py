@@ -24,7 +24,7 @@ def create(path: Path) -> None:
         pass
 
 
-def set_aside(path: Path) -> Path:
+def set_aside(path: Path) -> None:
     """Keep a damaged database under another name, and put what can be read in a new one."""
     aside = _unused(path.with_name(f"{path.name}.corrupt-{_stamp()}"))
     with _draft(path) as draft:
@@ -33,7 +33,13 @@ def set_aside(path: Path) -> Path:
         for suffix in ("", *_COMPANIONS):
             with contextlib.suppress(FileNotFoundError):
                 os.rename(f"{path}{suffix}", f"{aside}{suffix}")
-    return aside
+
+
+def newest_aside(path: Path) -> Path | None:
+    with contextlib.suppress(OSError):
+        found = path.parent.glob(f"{path.name}.corrupt-*")
+        return max((each for each in found if not each.name.endswith(_COMPANIONS)), default=None)
+    return None
 
 
 def archive(path: Path) -> Path:
@@ -42,13 +48,17 @@ def archive(path: Path) -> Path:
     for new in (folder.parent, folder):
         new.mkdir(exist_ok=True)
         share(new, path.parent)
-    with (
-        _draft(folder / path.name) as draft,
-        contextlib.closing(sqlite3.connect(draft, isolation_level=None)) as copy,
-        contextlib.closing(schema.connect_read_only(path)) as original,
-    ):
-        original.backup(copy)
-        copy.executescript("DELETE FROM outbox; VACUUM;")
+    try:
+        with (
+            _draft(folder / path.name) as draft,
+            contextlib.closing(sqlite3.connect(draft, isolation_level=None)) as copy,
+            contextlib.closing(schema.connect_read_only(path)) as original,
+        ):
+            original.backup(copy)
+            copy.executescript("DELETE FROM outbox; VACUUM;")
+    finally:
+        with contextlib.suppress(OSError):  # empty only if the copy failed
+            folder.rmdir()
     return folder
 
 

@@ -18,7 +18,7 @@ from typing import Any
 
 from edge_agent.config.file import Config
 from edge_agent.health.report import Document, Report, to_json
-from edge_agent.store import folders, history, recovery
+from edge_agent.store import folders, history
 from edge_agent.store.database import MAX_EVENTS, Database
 from edge_agent.store.outbox import Outbox
 from edge_agent.store.spool import Message, Spool, read_spool, remove_spool, write_spool
@@ -49,7 +49,7 @@ class Store:
     def _load(self, outbox_bytes: float) -> None:
         saved, spool = self._database.load(), read_spool(self.runtime)
         on_card = saved.spool if saved else None
-        if not spool or not (self._database.damage or spool.continues(on_card)):
+        if not spool or not (self._database.was_damaged or spool.continues(on_card)):
             spool = on_card or Spool()
             if saved:
                 self.skipped_seqs = range(spool.seq + 1, saved.reserved_seq + 1)
@@ -73,6 +73,10 @@ class Store:
         return self._database.damage
 
     @property
+    def archived(self) -> Path | None:
+        return None if self._spool.cleared else self._database.archived
+
+    @property
     def write_problem(self) -> str | None:
         return self._save_problem or self._spool_problem
 
@@ -81,8 +85,8 @@ class Store:
         """Documents lost from the outbox since it was last empty."""
         return self._spool.dropped if self._forwarding else 0
 
-    def add(self, report: Report, totals: Callable[[], Any]) -> None:
-        """Take a report in. It may go out after the next `commit`."""
+    def add(self, report: Report, totals: Callable[[], Any]) -> Message:
+        """Take a report in. The document's message may go out after the next `commit`."""
         spool, document = self._spool, report.document
         if history.is_due(document, self.document):
             spool.records.append(history.record_of(document, totals()))
@@ -91,10 +95,12 @@ class Store:
         spool.made_s = time.monotonic()
         events = [to_json(event) for event in report.events]
         spool.events += [(spool.seq, place, event) for place, event in enumerate(events)]
+        message = Message(spool.seq, False, spool.document)
         if self._forwarding:
-            self.outbox.add(Message(spool.seq, False, spool.document))
+            self.outbox.add(message)
             for event in events:
                 self.outbox.add(Message(spool.seq, True, event))
+        return message
 
     def commit(self, parts: dict[str, bytes], to_card: bool = False) -> bool:
         """Keep what was added, with the snapshot that goes with it. True if a save was tried."""
@@ -111,21 +117,16 @@ class Store:
             self._spool.broker_problem = broker_problem
             self._write_spool()
 
-    def archive(self) -> Path:
-        """Copy everything to a new folder; the next `commit` then clears history and events."""
-        self._save(self.seq + self._reserve)
-        try:
-            if self._save_problem is None:
-                folder = recovery.archive(self._database.path)
-                self._spool.cleared, self.document = True, None
-                return folder
-            problem = self._save_problem
-        except (OSError, sqlite3.Error) as error:
-            problem = self._explain(error)
-        raise CapwatchError(f"the old history could not be archived, so it stays: {problem}")
+    def start_afresh(self) -> None:
+        """The next save that succeeds moves the state, history and events to an archive."""
+        self.commit(self.parts, to_card=True)
+        spool, self.document = self._spool, None
+        spool.cleared, spool.records, spool.events, spool.parts = True, [], [], {}
 
-    def close(self) -> None:
+    def close(self, parts: dict[str, bytes] | None = None) -> None:
+        """`parts` is a newer snapshot than that of the last `commit`."""
         with self._lock, contextlib.closing(self._database):
+            self._spool.parts = parts or self.parts
             self.outbox.flowing = False
             self._save(self.seq)
             if self._save_problem is None:
@@ -139,7 +140,7 @@ class Store:
         try:
             spool.store_id = self._database.save(spool, reserved_seq)
         except (OSError, sqlite3.Error) as error:
-            self._save_problem = self._explain(error)
+            self._save_problem = f"{self.folder} cannot be written ({_cause(error)})"
             self.outbox.bound_unsaved()
             del spool.events[:-MAX_EVENTS]
             if len(spool.records) > _MAX_UNSAVED_ROWS:
@@ -160,9 +161,6 @@ class Store:
             self._spool_problem = f"{self.runtime} cannot be written ({_cause(error)})"
             with contextlib.suppress(OSError):
                 remove_spool(self.runtime)  # an old one would repeat a seq
-
-    def _explain(self, error: Exception) -> str:
-        return f"{self.folder} cannot be written ({_cause(error)})"
 
 
 def _cause(error: Exception) -> str:
