@@ -16,6 +16,7 @@ class Mqtt(Broker, frozen=True):
     """[mqtt]"""
 
     interval_s: Annotated[float, Meta(ge=0.01)] = 10.0
+    no_data_after_s: Annotated[float, Meta(ge=0.1)] = 10.0
     keepalive_s: Annotated[int, Meta(ge=5, le=65535)] = 30
     commands: tuple[CommandName, ...] = ()
 

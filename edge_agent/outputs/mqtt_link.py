@@ -23,6 +23,7 @@ from hw.broker import make_client
 _MAX_IN_FLIGHT = 100  # the lowest limit among common brokers
 _MAX_READS = 1000  # in one poll, so that a flood cannot hold up sampling
 _MAX_RECEIVED = 100
+MAX_RECEIVED_BYTES = 16_384  # room for a baseline of 256 cells
 
 
 class Link:
@@ -31,12 +32,12 @@ class Link:
         self._agent_id = agent_id
         self._waiting: dict[int, Callable[[], None] | None] = {}
         self.alive = True
-        self.received: deque[MQTTMessage] = deque(maxlen=_MAX_RECEIVED)
+        self.received: deque[bytes] = deque(maxlen=_MAX_RECEIVED)
         self._client = make_client(mqtt, client_id)
         self._client.max_inflight_messages = _MAX_IN_FLIGHT
         self._client.will_set(topic(agent_id, "status"), OFFLINE, QOS, retain=True)
         self._client.on_publish = self._acknowledged
-        self._client.on_message = lambda _client, _data, message: self.received.append(message)
+        self._client.on_message = self._heard
         connect(self._client, mqtt)
 
     @property
@@ -102,6 +103,11 @@ class Link:
         drop(self._client)
         self.alive = False
         return settled
+
+    def _heard(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        """A retained command would run again at each connection. An empty one only clears it."""
+        if message.payload and not message.retain:
+            self.received.append(bytes(message.payload[: MAX_RECEIVED_BYTES + 1]))
 
     def _acknowledged(self, _client: Client, _data: Any, mid: int, *_: Any) -> None:
         if delivered := self._waiting.pop(mid, None):

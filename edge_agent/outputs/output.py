@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import logging
 import pkgutil
+from collections.abc import Iterator
 from typing import Protocol
 
 from edge_agent.config.file import Config
@@ -15,6 +18,8 @@ OUTPUTS = {
     "hook": "edge_agent.outputs.hook:open_output",
 }
 
+log = logging.getLogger(__name__)
+
 
 class Output(Protocol):
     def publish(self, report: Report) -> None:
@@ -24,9 +29,33 @@ class Output(Protocol):
         """The agent is stopping."""
 
 
-def open_outputs(config: Config) -> dict[str, Output]:
-    return {
-        table: pkgutil.resolve_name(factory)(config)
-        for table, factory in OUTPUTS.items()
-        if getattr(config, table) is not None
-    }
+class Outputs:
+    """Those that are turned on. One that fails stops neither the rest nor the agent."""
+
+    def __init__(self, config: Config) -> None:
+        self._outputs: dict[str, Output] = {
+            table: pkgutil.resolve_name(factory)(config)
+            for table, factory in OUTPUTS.items()
+            if getattr(config, table) is not None
+        }
+        self._failing: set[str] = set()
+
+    def publish(self, report: Report) -> None:
+        for table, output in self._outputs.items():
+            with self._guarded(table):
+                output.publish(report)
+
+    def close(self) -> None:
+        for table, output in self._outputs.items():
+            with self._guarded(table):
+                output.close()
+
+    @contextlib.contextmanager
+    def _guarded(self, table: str) -> Iterator[None]:
+        try:
+            yield
+            self._failing.discard(table)
+        except Exception:
+            if table not in self._failing:
+                log.exception("the %s output failed, and will be tried again", table)
+            self._failing.add(table)

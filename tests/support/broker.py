@@ -12,13 +12,17 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from edge_agent.outputs.embedded_broker import HOST, EmbeddedBroker, available_port
+from edge_agent.outputs.embedded_broker import HOST, EmbeddedBroker
 
 _SEARCH = f"{os.environ.get('PATH', '')}:/usr/sbin:/usr/local/sbin"
 _EMBEDDED = os.environ.get("CAPWATCH_TEST_BROKER") == "embedded"
 MOSQUITTO = None if _EMBEDDED else shutil.which("mosquitto", path=_SEARCH)
 needs_mosquitto = pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
-free_port = available_port
+
+
+def free_port():
+    with socket.create_server((HOST, 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def wait_for(condition, seconds=120):

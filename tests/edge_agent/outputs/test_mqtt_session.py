@@ -1,0 +1,206 @@
+import contextlib
+import shutil
+import socket
+import subprocess
+import threading
+
+import pytest
+import trustme
+
+from edge_agent.outputs import mqtt_dialler
+from edge_agent.outputs.mqtt_session import Session
+from edge_agent.store.store import Store
+from hw.errors import CapwatchError
+from tests.support.broker import HOST, Broker, free_port, needs_mosquitto, wait_for
+from tests.support.documents import event
+from tests.support.store_writer import add, cut_power, store_config
+
+TOPIC = "capwatch/ups-1/"
+
+
+class Sender:
+    """A store and a session, joined as the agent joins them."""
+
+    def __init__(self, folder, **mqtt):
+        config = store_config(folder / "state", mqtt=mqtt)
+        self.store = Store(config)
+        self.session = Session(config, self.store.outbox)
+
+    def make(self, count=1, **how):
+        for _ in range(count):
+            document, message = add(self.store, **how)
+            self.store.commit({})
+            self.session.publish(document, message)
+
+    def until(self, condition):
+        return wait_for(lambda: self.session.poll() or condition())
+
+    def complaint(self):
+        return self.until(
+            lambda: "yet" not in (self.session.problem or "") and self.session.problem
+        )
+
+    def connects(self):
+        return self.until(lambda: self.session.problem is None)
+
+    def close(self):
+        self.session.close()
+        self.store.close()
+
+
+@pytest.fixture
+def sender(tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt_dialler, "FIRST_WAIT_S", 0.05)
+    monkeypatch.setattr(mqtt_dialler, "LONGEST_WAIT_S", 0.2)
+    with contextlib.ExitStack() as stack:
+        stack.callback(cut_power, tmp_path / "state")
+        yield lambda **mqtt: stack.enter_context(contextlib.closing(Sender(tmp_path, **mqtt)))
+
+
+def seqs(subscriber, leaf):
+    return [document["seq"] for document in subscriber.documents(TOPIC + leaf)]
+
+
+def test_documents_go_out_at_once_and_the_state_only_when_it_changes(tmp_path, sender):
+    with Broker(tmp_path) as broker:
+        seen, agent = broker.subscribe(), sender(url=broker.url)
+        agent.connects()
+        agent.make(3)
+        agent.make(events=[event()], state="degraded")
+        agent.until(lambda: not agent.store.outbox)
+        agent.session.close()
+        wait_for(lambda: seen.payloads(TOPIC + "status") == ["online", "offline"])
+        assert seqs(seen, "health") == [1, 2, 3, 4]
+        assert seen.payloads(TOPIC + "state") == ["good", "degraded"]
+        assert (seqs(seen, "event"), seqs(seen, "backlog")) == ([4], [])
+        assert {message.qos for message in seen.messages} == {1}
+        late = broker.subscribe()
+        retained = {TOPIC + leaf for leaf in ("status", "state", "health")}
+        wait_for(lambda: {message.topic for message in late.messages} == retained)
+
+
+def test_what_was_made_with_the_broker_away_goes_out_on_backlog(tmp_path, sender):
+    broker = Broker(tmp_path)
+    agent = sender(url=broker.url)
+    assert "connection refused" in agent.complaint()
+    agent.make(200, events=[event()])
+    with broker:
+        seen = broker.subscribe()
+        agent.connects()
+        agent.make(events=[event()])
+        agent.until(lambda: not agent.store.outbox and len(seqs(seen, "event")) == 201)
+        assert seqs(seen, "health") == [200, 201]
+        assert seqs(seen, "backlog")[:199] == list(range(1, 200))
+        assert seqs(seen, "event") == list(range(1, 202))
+        late = broker.subscribe()
+        assert wait_for(lambda: seqs(late, "health"))[0] == 201
+
+
+def test_a_restarted_broker_is_given_the_retained_messages_again(tmp_path, sender):
+    with Broker(tmp_path) as broker:
+        agent = sender(url=broker.url)
+        agent.make()
+        agent.until(lambda: not agent.store.outbox)
+    assert "broker 127.0.0.1" in agent.complaint()
+    with broker:
+        seen = broker.subscribe()
+        agent.until(lambda: seen.last(TOPIC + "status") == "online")
+        assert (seqs(seen, "health"), seen.last(TOPIC + "state")) == ([1], "good")
+
+
+def test_a_replay_that_outruns_the_broker_loses_nothing(tmp_path, sender):
+    with Broker(tmp_path) as broker:
+        seen, agent = broker.subscribe(), sender(url=broker.url)
+        agent.connects()
+        agent.make(500)
+        agent.session.drain(60)
+        assert not agent.store.outbox
+        wait_for(lambda: len({*seqs(seen, "health"), *seqs(seen, "backlog")}) == 500)
+        assert seqs(seen, "health") == sorted(seqs(seen, "health"))
+        assert seqs(seen, "health")[-1] == 500
+
+
+def test_a_server_that_is_no_broker_is_named_as_such(sender):
+    def serve():
+        with contextlib.suppress(OSError), server.accept()[0] as client:
+            client.recv(1000)
+            client.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+
+    with socket.create_server((HOST, 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        port = server.getsockname()[1]
+        assert sender(url=f"mqtt://{HOST}:{port}").complaint().startswith(f"broker {HOST}:{port}: ")
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_dialling_thread_that_dies_is_replaced(tmp_path, sender, monkeypatch):
+    with Broker(tmp_path) as broker:
+        with monkeypatch.context() as patch:
+            patch.setattr(mqtt_dialler, "Link", None)
+            agent = sender(url=broker.url)
+            assert "broke down" in agent.complaint()
+        agent.connects()
+
+
+@needs_mosquitto
+def test_a_refused_login_is_explained_and_a_mended_password_is_picked_up(tmp_path, sender, caplog):
+    users, password = tmp_path / "users", tmp_path / "password"
+    tool = shutil.which("mosquitto_passwd") or pytest.skip("mosquitto_passwd is not installed")
+    subprocess.run([tool, "-b", "-c", users, "ups", "right horse"], check=True, capture_output=True)
+    password.write_text("wrong horse\n")
+    with Broker(tmp_path, f"allow_anonymous false\npassword_file {users}") as broker:
+        agent = sender(url=broker.url, username="ups", password_file=str(password))
+        assert "refused the login" in agent.complaint()
+        password.write_text("right horse\r\n")
+        agent.connects()
+    assert "refused the login" in caplog.text
+    assert "horse" not in caplog.text
+
+
+def test_a_missing_password_file_is_refused_at_the_start(tmp_path):
+    mqtt = {"url": f"mqtt://{HOST}:{free_port()}", "username": "a", "password_file": "absent"}
+    with pytest.raises(CapwatchError, match="password_file absent: No such file"):
+        Session(store_config(tmp_path, mqtt=mqtt), None)
+
+
+@pytest.fixture
+def secure_broker(tmp_path):
+    """It demands a client certificate. Yields the settings that it accepts."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other-ca.pem")
+    for name, subject in (("server", HOST), ("client", "ups-1.example")):
+        issued = authority.issue_cert(subject)
+        issued.cert_chain_pems[0].write_to_path(tmp_path / f"{name}.pem")
+        issued.private_key_pem.write_to_path(tmp_path / f"{name}.key")
+    port = free_port()
+    settings = (
+        f"listener {port} {HOST}\ncafile {tmp_path}/ca.pem\ncertfile {tmp_path}/server.pem\n"
+        f"keyfile {tmp_path}/server.key\nrequire_certificate true"
+    )
+    files = {"ca_file": "ca.pem", "cert_file": "client.pem", "key_file": "client.key"}
+    with Broker(tmp_path, settings) as broker:
+        paths = {key: str(tmp_path / name) for key, name in files.items()}
+        yield broker, paths | {"url": f"mqtts://{HOST}:{port}"}
+
+
+def test_tls_with_a_client_certificate(sender, secure_broker):
+    broker, settings = secure_broker
+    seen, agent = broker.subscribe(), sender(**settings)
+    agent.make(100)
+    agent.until(lambda: not agent.store.outbox)
+    assert wait_for(lambda: seqs(seen, "health")) == [100]
+
+
+def test_a_broker_with_a_bad_certificate_is_told_nothing(tmp_path, sender, secure_broker):
+    broker, settings = secure_broker
+    seen, agent = broker.subscribe(), sender(**settings | {"ca_file": f"{tmp_path}/other-ca.pem"})
+    agent.make()
+    assert "certificate is not trusted" in agent.complaint()
+    assert agent.store.outbox.documents == 1
+    assert not seen.messages
+
+
+def test_a_missing_client_certificate_is_explained(sender, secure_broker):
+    agent = sender(**secure_broker[1] | {"cert_file": None, "key_file": None})
+    assert "certificate" in agent.complaint().lower()
