@@ -1,0 +1,168 @@
+"""Keeps the pipeline and the store in step: no report leaves before the store has it."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Iterable
+
+from edge_agent.agent.clock import WallClock
+from edge_agent.agent.commands import Answer, Command
+from edge_agent.config.file import Config
+from edge_agent.health.report import UNKNOWN, Report
+from edge_agent.pipeline import Pipeline
+from edge_agent.store.spool import Message
+from edge_agent.store.store import SAVE_EVERY_S, Store
+from hw.errors import CapwatchError
+from hw.source import Block
+
+_SOON_S = 60.0  # the least time between saves for alarms, and between tries of a sick disk
+
+log = logging.getLogger(__name__)
+
+
+class Keeper:
+    """What the running agent, and a command that stands in for it, have in common."""
+
+    def __init__(self, config: Config) -> None:
+        """Holds the state folder until `close`."""
+        self._config, self._clock = config, WallClock()
+        self.store = Store(config)
+        self._pipeline = self._new_pipeline()
+        self.mismatch: str | None = None  # why what was learnt before cannot be used
+        try:
+            if self.store.parts:
+                self._pipeline.restore(self.store.parts)
+        except CapwatchError as error:
+            self.mismatch = str(error)
+        self._pipeline.seq = self.store.seq
+        if skipped := self.store.skipped_seqs:
+            self._pipeline.notice(
+                f"the host stopped without warning, so seq skips {skipped[0]} to {skipped[-1]}"
+            )
+        self._made: list[tuple[Report, Message]] = []
+        self._alarms: dict[str, str | None] = {}
+        self._reset: str | None = None
+        self._uncommitted = self._save_now = self._save_soon = False
+        self._saved_s = -math.inf
+        self._saved_progress = self._progress()
+
+    @property
+    def samples_used(self) -> int:
+        return self._pipeline.monitor.samples_used
+
+    @property
+    def has_reports(self) -> bool:
+        return bool(self._made)
+
+    def start(self) -> None:
+        """Make the first document of a run, so that the verdict is out before any sample."""
+        if self.mismatch:
+            self._start_afresh()
+            self._reset = (
+                f"learning has started again, and the old store is archived: {self.mismatch}"
+            )
+            self.mismatch = None
+        for name, reason in self._store_alarms().items():
+            self._changes(name, reason)
+        self.report()
+
+    def feed(self, block: Block) -> None:
+        """Raises CapwatchError if the samples are not of the module that was learnt."""
+        self._add(self._pipeline.feed(block))
+
+    def report(self, live: bool = True) -> None:
+        self._add([self._pipeline.report(live=live)])
+
+    def set_alarm(self, name: str, reason: str | None) -> None:
+        if self._changes(name, reason):
+            self.report()
+
+    def obey(self, command: Command) -> Answer:
+        """Raises CapwatchError if it cannot be done, and has then changed nothing."""
+        outcome: Answer = {}
+        if command.command == "baseline":
+            monitor = self._pipeline.monitor
+            outcome["baseline"] = monitor.set_baseline(command.capacitance_f, command.esr_ohm)
+            self._pipeline.notice("a baseline was recorded")
+        elif command.command == "replace":
+            self._start_afresh()
+            self._pipeline.notice("the cell was replaced, and learning starts again")
+        self.report()
+        if command.command != "publish":
+            self._commit(to_card=True)
+            if problem := self.store.write_problem:
+                outcome["warning"] = f"it will be lost if the host restarts: {problem}"
+        if command.command == "replace":
+            outcome["archive"] = self.store.archived and str(self.store.archived)
+        return outcome | {"seq": self.store.seq}
+
+    def flush(self) -> list[tuple[Report, Message]]:
+        """Keep what has been made since the last call, and hand it over to be sent."""
+        if step := self._clock.step():
+            self._pipeline.notice(step)
+        while (to_card := self._is_save_due()) or self._uncommitted:
+            self._commit(to_card)
+            for name, reason in self._store_alarms().items():
+                self.set_alarm(name, reason)
+        made, self._made = self._made, []
+        return made
+
+    def close(self) -> None:
+        """What could not be restored is left as it was found."""
+        self.store.close(self.store.parts if self.mismatch else self._pipeline.snapshot())
+
+    def _new_pipeline(self) -> Pipeline:
+        return Pipeline(self._config, self._config.mqtt.interval_s, self._clock)
+
+    def _start_afresh(self) -> None:
+        self._pipeline = self._new_pipeline()
+        if self.store.document:
+            self._pipeline.succeed(self.store.document)
+        self._pipeline.seq = self.store.seq
+        self.store.start_afresh()
+        for name, reason in self._alarms.items():
+            self._pipeline.set_alarm(name, reason)
+        self._save_now, self._reset, self.mismatch = True, None, None
+
+    def _changes(self, name: str, reason: str | None) -> bool:
+        self._alarms[name] = reason
+        return self._pipeline.set_alarm(name, reason)
+
+    def _store_alarms(self) -> dict[str, str | None]:
+        store = self.store
+        if store.document and store.document["state"] != UNKNOWN:
+            self._reset = None
+        overflow = f"the outbox is full, and its {store.dropped} oldest documents were dropped"
+        return {
+            "store_corrupt": store.damage,
+            "store_reset": self._reset,
+            "store_unwritable": store.write_problem,
+            "outbox_overflow": overflow if store.dropped else None,
+        }
+
+    def _add(self, reports: Iterable[Report]) -> None:
+        for report in reports:
+            self._made.append((report, self.store.add(report, self._pipeline.monitor.totals)))
+            self._uncommitted = True
+            for event in report.events:
+                self._save_now |= event["kind"] == "state"
+                self._save_soon = True
+
+    def _is_save_due(self) -> bool:
+        (elapsed_s, learnt_s), (then_s, learnt_then_s) = self._progress(), self._saved_progress
+        if self._save_now or (learnt_s > learnt_then_s and elapsed_s - then_s >= SAVE_EVERY_S):
+            return True
+        waiting = self._save_soon or self.store.write_problem is not None
+        return waiting and time.monotonic() - self._saved_s >= _SOON_S
+
+    def _commit(self, to_card: bool) -> None:
+        self._uncommitted = False
+        if self.store.commit(self._pipeline.snapshot(), to_card):
+            self._save_now = self._save_soon = False
+            self._saved_s, self._saved_progress = time.monotonic(), self._progress()
+
+    def _progress(self) -> tuple[float, float]:
+        monitor = self._pipeline.monitor
+        return monitor.elapsed_s, monitor.totals().learnt_s

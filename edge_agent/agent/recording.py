@@ -1,0 +1,55 @@
+"""Raw samples as a clean log, up to a size."""
+
+from __future__ import annotations
+
+from typing import BinaryIO
+
+import numpy as np
+
+from hw.errors import CapwatchError
+from hw.source import Block
+
+
+class Recording:
+    """Writes whole lines only, so the log is sound wherever it stops."""
+
+    def __init__(self, stream: BinaryIO, max_bytes: float) -> None:
+        self._stream, self._max_bytes = stream, max_bytes
+        self._names: list[str] = []
+        self.samples = self.size_bytes = 0
+        self.is_full = False
+
+    def write(self, block: Block) -> None:
+        if not len(block) or self.is_full:
+            return
+        names = column_names(block)
+        if self._names and names != self._names:
+            raise CapwatchError(
+                f"the source went from {len(self._names)} to {len(names)} columns, "
+                f"so the recording ends after {self.samples} samples"
+            )
+        header = "" if self._names else ",".join(names) + "\n"
+        self._names = names
+        text = (header + _lines(block)).encode()
+        if len(text) > (room := int(self._max_bytes - self.size_bytes)):
+            text, self.is_full = text[: text.rfind(b"\n", 0, room) + 1], True
+        self._stream.write(text)
+        self._stream.flush()
+        self.size_bytes += len(text)
+        self.samples += max(text.count(b"\n") - bool(header), 0)
+
+
+def column_names(block: Block) -> list[str]:
+    def named(count: int, alone: str, numbered: str) -> list[str]:
+        return [alone] if count == 1 else [numbered.format(k + 1) for k in range(count)]
+
+    voltages = named(block.voltage_v.shape[1], "voltage_v", "cell{}_v")
+    temperatures = named(block.temperature_c.shape[1], "temperature_c", "temperature{}_c")
+    return ["time_s", *voltages, "current_a", *temperatures]
+
+
+def _lines(block: Block) -> str:
+    """Microseconds, and nine digits, are finer than any sensor. What is not known is left empty."""
+    rows = np.column_stack((block.time_s, block.voltage_v, block.current_a, block.temperature_c))
+    form = "%.6f" + ",%.9g" * (rows.shape[1] - 1) + "\n"
+    return "".join(form % tuple(row) for row in rows.tolist()).replace("nan", "")

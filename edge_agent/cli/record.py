@@ -1,0 +1,82 @@
+"""Saves raw samples as a log that analyze reads, whether the agent is running or not."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import math
+import os
+import sys
+import time
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from edge_agent.agent.recording import Recording
+from edge_agent.agent.remote import open_samples
+from edge_agent.agent.sampler import READ_S, Sampler
+from edge_agent.cli.options import add_config, positive
+from edge_agent.cli.signals import on_stop
+from edge_agent.config.file import load_config
+from hw.errors import CapwatchError
+from hw.source import EndOfSamples
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("log", metavar="LOG", help="the CSV file to make; - is standard output")
+    add_config(parser)
+    add("--seconds", type=positive, metavar="N", help="stop after this long (default: at Ctrl-C)")
+    add("--max-mb", type=positive, default=100, metavar="MB", help="the size cap (default: 100)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = load_config(arguments.config)
+    with _new_log(arguments.log) as stream:
+        recording = Recording(stream, arguments.max_mb * 1e6)
+        sampler = Sampler(open_samples(config))
+        try:
+            why = _record(sampler, recording, arguments.seconds or math.inf)
+        finally:
+            sampler.stop()
+        if not recording.samples:
+            raise CapwatchError(f"nothing was recorded: {sampler.problem or why}")
+    size = f"{recording.size_bytes / 1e6:.2f} MB"
+    print(f"{arguments.log}: {recording.samples} samples, {size}; {why}", file=sys.stderr)
+    return 0
+
+
+def _record(sampler: Sampler, recording: Recording, seconds: float) -> str:
+    """Returns why it ended."""
+    signals: list[bool] = []
+    with on_stop(lambda: signals.append(True)):
+        if seconds == math.inf:
+            print("Recording; Ctrl-C ends it.", file=sys.stderr)
+        sampler.start()
+        end_s = time.monotonic() + seconds + READ_S / 2  # so that the last block is not just missed
+        while not signals and not recording.is_full and (left_s := end_s - time.monotonic()) > 0:
+            try:
+                if block := sampler.take(min(READ_S, left_s)):
+                    recording.write(block)
+            except EndOfSamples:
+                return "the samples came to an end"
+    if recording.is_full:
+        return "the size cap was reached (--max-mb)"
+    return "it was stopped" if signals else f"{seconds:g} s have passed"
+
+
+@contextlib.contextmanager
+def _new_log(path: str) -> Iterator[BinaryIO]:
+    """An empty file is not left behind, since it would block the next try."""
+    if path == "-":
+        yield sys.stdout.buffer
+        return
+    if os.path.lexists(path):
+        raise CapwatchError(f"{path} exists already; choose another name")
+    with open(path, "xb") as stream:
+        try:
+            yield stream
+        except OSError as error:
+            raise CapwatchError(f"{path}: {error.strerror}") from None
+        finally:
+            if not stream.tell():
+                os.unlink(path)

@@ -1,0 +1,75 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from edge_agent.files.log import read_log
+from hw.simulator import Simulator
+from tests.support.broker import wait_for
+from tests.support.command import capwatch
+from tests.support.rig import Site
+from tests.support.store_writer import CELL
+
+SIMULATION = CELL | {"rate_hz": 20, "speed": 0, "duration_s": 300}
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path, source={"kind": "simulator", **SIMULATION}) as site:
+        yield site
+
+
+def record(site, *words):
+    return capwatch("record", site.folder / "raw.csv", "--config", site.path, *words)
+
+
+@pytest.mark.parametrize(
+    "module", [{}, {"cells": 3, "thermometers": "each"}, {"thermometers": "none"}], ids=str
+)
+def test_what_is_recorded_reads_back_the_same(site, module):
+    site.configure(source={"kind": "simulator", **SIMULATION, **module})
+    assert "6000 samples" in record(site).err
+    read, wanted = read_log(site.folder / "raw.csv")[0], Simulator(**SIMULATION, **module).take(300)
+    for name in ("time_s", "voltage_v", "current_a", "temperature_c"):
+        np.testing.assert_allclose(getattr(read, name), getattr(wanted, name), rtol=1e-8)
+
+
+def test_the_cap_ends_the_log_on_a_whole_line(site):
+    assert "size cap" in record(site, "--max-mb", 0.01).err
+    data = (site.folder / "raw.csv").read_bytes()
+    assert 9900 < len(data) <= 10_000
+    assert data.endswith(b"\n")
+
+
+def test_a_file_is_never_overwritten(site):
+    (site.folder / "raw.csv").write_text("precious")
+    assert "exists already" in record(site).err
+    assert (site.folder / "raw.csv").read_text() == "precious"
+
+
+def test_an_absent_sensor_leaves_no_empty_file(site):
+    site.configure()
+    result = record(site, "--seconds", 0.1)
+    assert result.code == 2
+    assert "nothing was recorded" in result.err
+    assert not (site.folder / "raw.csv").exists()
+
+
+def test_a_running_agent_shares_its_samples(site):
+    cell, blocks = Simulator(**CELL, cells=2), []
+
+    def feed(source):
+        blocks.append(cell.take(10))
+        source.feed(blocks[-1])
+        return finished
+
+    finished = False
+    with site.running() as source, ThreadPoolExecutor(1) as pool:
+        pool.submit(wait_for, lambda: feed(source))
+        result = record(site, "--max-mb", 0.2)
+        finished = True
+    assert result.code == 0
+    read = read_log(site.folder / "raw.csv")[0]
+    first = round(read.time_s[0] * 100)
+    sent = np.concatenate([block.voltage_v for block in blocks])
+    np.testing.assert_allclose(read.voltage_v, sent[first : first + len(read)], rtol=1e-8)
