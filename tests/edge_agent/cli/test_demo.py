@@ -1,0 +1,29 @@
+import re
+import socket
+
+from tests.support.command import capwatch
+
+
+def test_the_cell_ages_through_every_state_and_the_estimate_follows_it():
+    result = capwatch("demo", "--seconds", 0.5)
+    assert result.code == 0
+    lines = result.out.splitlines()
+    assert [line for line in lines if len(line) > 80] == []
+
+    def words(leaf):
+        return [line.split()[1] for line in lines if line.startswith(f"{leaf} ")]
+
+    assert words("state") == ["unknown", "good", "degraded", "end_of_life"]
+    assert words("status") == ["online", "offline"]
+    rows = re.findall(r"(?m)^health .* (\S+) ±\S+ +(\S+) +(\S+) ±\S+ +(\S+)$", result.out)
+    assert len(rows) > 20
+    for farads, true_farads, milliohms, true_milliohms in (map(float, row) for row in rows):
+        assert abs(farads / true_farads - 1) < 0.02
+        assert abs(milliohms / true_milliohms - 1) < 0.04
+
+
+def test_a_port_that_is_taken_gets_one_line():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = capwatch("demo", "--port", taken.getsockname()[1])
+    assert (result.code, result.out) == (2, "")
+    assert result.err.endswith("address already in use\n")
