@@ -51,7 +51,7 @@ def set_directions(model: Record, belief: Record, directions: Floats) -> None:
         resistive = 0.0
         if k <= MODES:
             resistive = 1 / (1 + (0.5 * model.times_s[k]) ** 2)
-        elif k in (at.LAG, at.OHM_SLOPE, at.COLD_OHM, at.COLD_BEND, at.COLD_FAST):
+        elif k in (at.LAG, at.OHM_SLOPE, at.COLD_OHM, at.COLD_RATE, at.COLD_FAST):
             resistive = 1.0
         value = 0.0 if k in (at.OFFSET, SIZE) else belief.theta[k]
         directions[RESISTIVE, k] = resistive * value

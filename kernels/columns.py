@@ -11,15 +11,16 @@ OFFSET = 10  # time: the current sensor's offset, and leakage
 LAG = 11  # di/dt: skew between the channels, and modes faster than the bank
 SLOPE = 12  # charge weighted by u
 CURVE = 13  # charge weighted by u²
-OHM_SLOPE = 14  # i·u
+BEND = 14  # charge weighted by u³: real cells' capacitance peaks near 0.8 UR
+OHM_SLOPE = 15  # i·u
 # How this cell departs from the usual temperature law.
-COLD_OHM = 15  # h·i
-COLD_BEND = 16  # h·i·(T + 20)/45
-COLD_FAST = 17  # h·(a fast mode)
-COLD_SLOW = 18  # h·(a slower mode)
-COLD_ELASTANCE = 19  # h·charge
-SIZE = 20  # the voltage follows, as a last row and column
+COLD_OHM = 16  # h·i
+COLD_RATE = 17  # h·i·(T + 20)/45
+COLD_FAST = 18  # h·(a fast mode)
+COLD_SLOW = 19  # h·(a slower mode)
+COLD_ELASTANCE = 20  # h·charge
+SIZE = 21  # the voltage follows, as a last row and column
 
 BANK = MODES + 2
 SHARED = 12  # the regressors before this place are the same for every cell of a string
-MEASURED = 15  # those before this place vary within a window; the rest are multiples of them
+MEASURED = 16  # those before this place vary within a window; the rest are multiples of them

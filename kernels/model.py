@@ -33,6 +33,8 @@ MODEL = record_type(
     cold_share=(float, 2),
     cold_rate_per_k=float,
 )
+# Each mode's share of 1/C. That is 2% for each decade of time, or a fractional order of 0.99.
+_MODE_SHARE = 0.01
 BULK_RAD_PER_S = 2 * math.pi * 0.01  # where 1/C is read to follow changes
 
 
@@ -49,7 +51,7 @@ def temperature_map(model: Record, celsius: float, origin: Floats, factor: Float
         factor[k] = 1 + (usual - 1) / (1 + (0.5 * model.times_s[k]) ** 2)
     factor[at.LAG] = factor[at.OHM_SLOPE] = usual
     origin[at.COLD_OHM], factor[at.COLD_OHM] = at.OHM, cold
-    origin[at.COLD_BEND], factor[at.COLD_BEND] = at.OHM, cold * (1 + rise_k / 45)
+    origin[at.COLD_RATE], factor[at.COLD_RATE] = at.OHM, cold * (1 + rise_k / 45)
     origin[at.COLD_FAST], factor[at.COLD_FAST] = model.fast_mode, cold
     origin[at.COLD_SLOW], factor[at.COLD_SLOW] = model.slow_mode, cold
     origin[at.COLD_ELASTANCE], factor[at.COLD_ELASTANCE] = at.ELASTANCE, cold
@@ -64,17 +66,18 @@ def set_prior(model: Record, belief: Record, mean: Floats, spread: Floats) -> No
         mean[k] = 0.0
     mean[at.OHM], spread[at.OHM] = ohm, 3 * max(ohm, model.rated_ohm)
     for k in range(1, MODES + 1):
-        mean[k] = 0.005 * elastance * model.times_s[k]
+        mean[k] = _MODE_SHARE * elastance * model.times_s[k]
         # Growing with the estimate gives the prior long tails, for cells with strong slow pores.
-        spread[k] = mean[k] + 0.1 * ohm + 0.5 * belief.theta[k]
+        spread[k] = mean[k] + 0.1 * ohm + 0.3 * belief.theta[k]
     mean[at.ELASTANCE], spread[at.ELASTANCE] = elastance, 3 * max(elastance, 1 / model.rated_f)
     spread[at.OFFSET] = 0.005 * max(belief.peak_a, model.typical_a) * elastance
     spread[at.LAG] = 0.03 * ohm
     mean[at.SLOPE], spread[at.SLOPE] = model.slope[0] * elastance, model.slope[1] * elastance
     mean[at.CURVE], spread[at.CURVE] = model.curve[0] * elastance, model.curve[1] * elastance
+    spread[at.BEND] = 0.7 * elastance
     spread[at.OHM_SLOPE] = 0.15 * ohm
     cold_ohm = model.cold_share[1] * ohm
-    spread[at.COLD_OHM], spread[at.COLD_BEND] = 0.9 * cold_ohm, 0.6 * cold_ohm
+    spread[at.COLD_OHM], spread[at.COLD_RATE] = 0.9 * cold_ohm, 0.6 * cold_ohm
     spread[at.COLD_FAST] = 0.4 * cold_ohm
     spread[at.COLD_SLOW] = 0.4 * cold_ohm + mean[model.slow_mode]
     spread[at.COLD_ELASTANCE] = 0.004 * elastance

@@ -29,7 +29,9 @@ FILTER = record_type(
     doubt_a=float,  # how wrong the modes may be since the last break
     doubt_s=float,
 )
-_MODEL_ERROR = 0.002  # of the voltage that a second of load, or a step, causes
+_STEP_ERROR = 0.002  # of the voltage that a step causes
+# Real capacitance ripples about its law by this share, over this share of rated voltage.
+_RIPPLE, _RIPPLE_LENGTH = 0.005, 0.05
 _DRIFT_PER_ROOT_S = 2e-6  # of rated voltage
 
 
@@ -52,17 +54,23 @@ def _move_modes(bank: Record, times_s: Floats, before: Record, frame: Record) ->
 
 
 @inlined
-def _wander_v2(bank: Record, before: Record, frame: Record, ohm: float, elastance: float) -> float:
-    """The variance that the level gains from one frame to the next, apart from drift."""
+def _wander_v2(
+    model: Record, bank: Record, before: Record, frame: Record, ohm: float, elastance: float
+) -> float:
+    """The variance that the level gains from one frame to the next."""
     step_s = frame.time_s - before.time_s
     unseen_c2 = frame.unseen_c2 + 0.5 * before.unseen_c2 * (1 - 1 / before.samples)
-    wrong_c2 = (_MODEL_ERROR * frame.current_a) ** 2 * step_s * max(step_s, 1.0)
     if bank.doubt_s < 60:
         doubt = 0.3 * math.exp(-bank.doubt_s) + 0.06 * math.exp(-bank.doubt_s / 12)
-        wrong_c2 += (doubt * bank.doubt_a) ** 2 * step_s * max(step_s, 2.0)
+        unseen_c2 += (doubt * bank.doubt_a) ** 2 * step_s * max(step_s, 2.0)
         bank.doubt_s += step_s
-    step_v = _MODEL_ERROR * ohm * (frame.current_a - before.current_a)
-    return elastance**2 * (unseen_c2 + wrong_c2) + step_v**2
+    travel_v = elastance * abs(frame.charge_c - before.charge_c)
+    return (
+        elastance**2 * unseen_c2
+        + (_STEP_ERROR * ohm * (frame.current_a - before.current_a)) ** 2
+        + _RIPPLE**2 * travel_v * _RIPPLE_LENGTH * model.rated_v
+        + (_DRIFT_PER_ROOT_S * model.rated_v) ** 2 * step_s
+    )
 
 
 @kernel
@@ -100,8 +108,7 @@ def whiten_shared(
             if k:
                 bank.doubt_a, bank.doubt_s = bank.recent_a, 0.0
         else:
-            level_v2 += _wander_v2(bank, before, frame, ohm, elastance)
-            level_v2 += (_DRIFT_PER_ROOT_S * model.rated_v) ** 2 * frame.span_s
+            level_v2 += _wander_v2(model, bank, before, frame, ohm, elastance)
             gain, scale = level_v2 / (level_v2 + noise_v2), 1 / math.sqrt(level_v2 + noise_v2)
             level_v2 *= 1 - gain
             useful += 1
@@ -126,8 +133,8 @@ def whiten_cell(
 ) -> None:
     """Fill the rest of `rows` for one cell, whose present ESR and 1/C are `sizes`."""
     ohm, elastance = sizes
-    slope = curve = unseen_c = before_u = 0.0
-    slope_level = curve_level = ohmic_level = volts_level = 0.0
+    slope = curve = bend = unseen_c = before_u = 0.0
+    slope_level = curve_level = bend_level = ohmic_level = volts_level = 0.0
     for k in range(rows.shape[0]):
         frame, before = frames[k], frames[max(k - 1, 0)]
         amps = frame.current_a
@@ -138,16 +145,19 @@ def whiten_cell(
         charge_c = frame.charge_c - before.charge_c
         slope += charge_c * (u + before_u) / 2
         curve += charge_c * (u * u + u * before_u + before_u * before_u) / 3
+        bend += charge_c * (u + before_u) * (u * u + before_u * before_u) / 4
         before_u = u
         unseen_c += model.balancing_s * volts * frame.span_s
         volts += elastance * unseen_c - skew_s * (ohm * frame.slope_a_per_s + elastance * amps)
         gain, scale = gains[k, 0], gains[k, 1]
         rows[k, at.SLOPE] = scale * (slope - slope_level)
         rows[k, at.CURVE] = scale * (curve - curve_level)
+        rows[k, at.BEND] = scale * (bend - bend_level)
         rows[k, at.OHM_SLOPE] = scale * (amps * u - ohmic_level)
         rows[k, MEASURED] = scale * (volts - volts_level)
         slope_level += gain * (slope - slope_level)
         curve_level += gain * (curve - curve_level)
+        bend_level += gain * (bend - bend_level)
         ohmic_level += gain * (amps * u - ohmic_level)
         volts_level += gain * (volts - volts_level)
 

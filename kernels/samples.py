@@ -106,10 +106,13 @@ def looks_clean(screen: Record, channels: Records, next_a: float) -> bool:
 def mend_spikes(screen: Record, channels: Records, next_s: float, next_a: float) -> None:
     """Replace a one-sample excursion that the other channel does not share. A real pulse stays."""
     drop_v = excursion(screen.last_a, screen.held_a, next_a) * screen.rated_ohm
+    volts_per_a = (screen.held_s - screen.last_s) / screen.rated_f
     echo_v, watching = 0.0, 0
     for index in range(channels.size):
         channel = channels[index]
         volts = excursion(channel.last_v, channel.held_v, channel.next_v)
+        if volts_per_a > 0.2 * screen.rated_ohm:  # so slow that a pulse's charge hides its drop
+            volts = channel.held_v - channel.last_v - screen.last_a * volts_per_a
         if not math.isnan(channel.last_v + channel.held_v + channel.next_v):
             echo_v += abs(volts)
             watching += 1

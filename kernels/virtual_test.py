@@ -44,6 +44,7 @@ def discharge(
             middle = u - fall_u / 2
             now[at.SLOPE] = before[at.SLOPE] + amps * step_s * middle
             now[at.CURVE] = before[at.CURVE] + amps * step_s * (middle * middle + fall_u**2 / 12)
+            now[at.BEND] = before[at.BEND] + amps * step_s * middle * (middle**2 + fall_u**2 / 4)
             now[at.OHM_SLOPE] = amps * (u - fall_u)
             volts = rated_v
             for k in range(at.MEASURED):

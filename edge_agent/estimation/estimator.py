@@ -64,9 +64,9 @@ class Estimator:
         return self._theta[:, : at.BANK] @ responses
 
     def elastance_terms(self) -> Floats:
-        """(cells, 3): 1/C at 10 mHz is a + b·u + c·u², with u = V/UR - 0.75."""
+        """(cells, 4): 1/C at 10 mHz is a cubic in u = V/UR - 0.75."""
         bulk = self.beliefs["elastance_per_f"][:, HELD, 0]
-        return np.column_stack((bulk, self._theta[:, at.SLOPE], self._theta[:, at.CURVE]))
+        return np.column_stack((bulk, self._theta[:, at.SLOPE : at.BEND + 1]))
 
     def esr_ratios(self, celsius: Floats) -> Floats:
         """Each cell's ESR at its temperature, as a multiple of that at 25 °C."""

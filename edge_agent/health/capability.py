@@ -16,16 +16,16 @@ KEYS = ("usable_energy_j", "soc_percent", "peak_power_w", "holdup_s")
 
 @dataclass(frozen=True, slots=True)
 class String:
-    """Cells in series, each with 1/C = a + b·u + c·u²."""
+    """Cells in series, each with 1/C = a + b·u + c·u² + d·u³."""
 
-    terms: Floats  # (cells, 3)
+    terms: Floats  # (cells, 4)
     channel_v: float
 
     def elastance(self, volts: Floats) -> Floats:
         """Of each cell, along the last axis. Bounded, since the law may be extrapolated."""
         u = volts / self.channel_v - 0.75
-        a, b, c = self.terms.T
-        return np.clip(a + u * (b + u * c), 0.4 * a, 2.5 * a)
+        a, b, c, d = self.terms.T
+        return np.clip(a + u * (b + u * (c + u * d)), 0.4 * a, 2.5 * a)
 
     def fall(self, volts: Floats, end_v: float) -> tuple[Floats, Floats]:
         """The string's voltage, and the charge given up, in equal steps down to `end_v`."""
