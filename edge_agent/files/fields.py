@@ -102,10 +102,8 @@ def stated_unit(
 
 def assumed_unit(quantity: Quantity, reading: Reading) -> Unit:
     unit = find_unit(quantity.assumed, quantity.units) or Unit(quantity.assumed)
-    reading.note(
-        f"{quantity.label} has no unit, and is taken as {unit.symbol}; "
-        f"--unit {quantity.key}=UNIT says otherwise"
-    )
+    if quantity.units:
+        reading.assumed[quantity.label] = unit.symbol
     return unit
 
 

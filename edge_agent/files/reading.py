@@ -30,6 +30,7 @@ class Reading:
     skipped: dict[str, Skip] = field(default_factory=dict)  # rows lost, by reason
     other_lines: int = 0  # comments and repeated headers among the rows
     gaps: dict[str, int] = field(default_factory=dict)  # cells with no number, in rows kept
+    assumed: dict[str, str] = field(default_factory=dict)  # units that the file does not state
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -38,7 +39,7 @@ class Reading:
 
     @property
     def is_clean(self) -> bool:
-        remarks = (self.form, self.skipped, self.other_lines, self.gaps, self.notes)
+        remarks = (self.form, self.skipped, self.other_lines, self.gaps, self.assumed, self.notes)
         return self.usual_columns and not any(remarks)
 
     def skip(self, reason: str, line: int, text: str = "", count: int = 1) -> None:
@@ -58,6 +59,9 @@ class Reading:
         if self.other_lines:
             lines.append(f"passed over {counted(self.other_lines, 'comment or header line')}")
         lines += [f"no {key} in {counted(count, 'cell')}" for key, count in self.gaps.items()]
+        if self.assumed:
+            units = ", ".join(f"{label} in {unit}" for label, unit in self.assumed.items())
+            lines.append(f"units not stated, so taken as: {units}; --unit KEY=UNIT says otherwise")
         return lines + self.notes
 
     def no_rows_error(self) -> CapwatchError:

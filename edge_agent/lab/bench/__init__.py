@@ -1,0 +1,1 @@
+"""The standard bench tests: their plans, and the evaluation of their logs."""
