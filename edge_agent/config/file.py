@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from edge_agent.config.ageing import Ageing
 from edge_agent.config.agent import Mqtt, Storage
 from edge_agent.config.integrations import HomeAssistant, Hook, Nut, Prometheus
 from edge_agent.config.monitor import Alarms, Estimation, Limits, Load, Prior, Ratings
+from edge_agent.config.toml import read_toml
 from hw.errors import CapwatchError
 from hw.settings import Settings, convert
 
@@ -45,7 +45,7 @@ class Config(Settings, frozen=True):
 
 def load_config(path: str | Path) -> Config:
     try:
-        return convert(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")), Config)
+        return convert(read_toml(Path(path)), Config)
     except OSError as error:
         raise CapwatchError(f"{path}: {error.strerror}") from None
     except (CapwatchError, ValueError) as error:
