@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from edge_agent.config.monitor import Limits
 from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, UNKNOWN
+from edge_agent.health.verdict import GOOD_PERCENT
 from edge_agent.lab.bench.measurement import Measurement
 
 _WORST_FIRST = (END_OF_LIFE, DEGRADED, UNKNOWN, GOOD)
-_GOOD_PERCENT = 25.0
 
 
 class Verdict(NamedTuple):
@@ -54,4 +54,4 @@ def _health(ratio: float, limit: float) -> float:
 
 
 def _state(soh_percent: float) -> str:
-    return GOOD if soh_percent >= _GOOD_PERCENT else DEGRADED if soh_percent else END_OF_LIFE
+    return GOOD if soh_percent >= GOOD_PERCENT else DEGRADED if soh_percent else END_OF_LIFE
