@@ -91,12 +91,13 @@ def _publisher(config: Config, url: str) -> Publisher:
 
 
 def _reports(source: LogSource, pipeline: Pipeline, bar: ProgressBar) -> Iterator[Report]:
-    """All that the pipeline makes. The last is of the log's end, and counts as due."""
-    report = None
+    """The pipeline's reports. The last is of the log's end, and is due unless it is a repeat."""
+    last_due: Document = {}
     with contextlib.suppress(EndOfSamples):
         while True:
             if (block := source.read(_WAIT_S)) is not None:
                 for report in pipeline.feed(block):
+                    last_due = report.document if report.due else last_due
                     yield report
             bar.update(source.reader.share_read, units.duration(pipeline.monitor.elapsed_s))
     final = pipeline.report()
@@ -105,7 +106,7 @@ def _reports(source: LogSource, pipeline: Pipeline, bar: ProgressBar) -> Iterato
             f"{source.reader.reading.name}: no usable rows: none of its values is plausible for "
             "this cell; check the columns, their units and the ratings"
         )
-    repeats = report and report.due and report.document["elapsed_s"] == final.document["elapsed_s"]
+    repeats = all(last_due.get(k) == final.document[k] for k in ("elapsed_s", "state", "alarms"))
     yield Report(final.document, final.events, due=not repeats)
 
 

@@ -32,13 +32,14 @@ class Clock:
     fields: list[Field]
     origin_s: float | None = None  # taken off, so that the seconds are small and exact
     wrap_s: float | None = None  # where a time of day starts again
+    decimals: int = 6  # a float64 holds a date to no more
     _last_s: float = math.nan
     _wraps: int = 0
 
     def seconds(self, columns: Floats) -> Floats:
         time_s = columns[0] if len(columns) == 1 else columns.sum(axis=0)
         if self.origin_s is not None:
-            return np.round(time_s - self.origin_s, 6)
+            return np.round(time_s - self.origin_s, self.decimals)
         if self.wrap_s and len(time_s):
             before = np.append(self._last_s, time_s[:-1])
             wraps = self._wraps + np.cumsum(
@@ -125,8 +126,9 @@ class ClockFinder:
         self._used(column, field.unit)
         start_s = _first(values) * field.unit.scale + field.unit.offset
         if _UNIX_S[0] < start_s < _UNIX_S[1]:
-            self.reading.epoch_s = float(math.floor(start_s + 1e-6))
-            return Clock([field], self.reading.epoch_s)
+            decimals = 3 if field.unit == _SERIAL_DATE else 6
+            self.reading.epoch_s = float(math.floor(round(start_s, decimals)))
+            return Clock([field], self.reading.epoch_s, decimals=decimals)
         self._date_the_start(field)
         return Clock([field])
 
@@ -138,7 +140,7 @@ class ClockFinder:
         if not _SERIAL_DAYS[0] < start < _SERIAL_DAYS[1]:
             return None
         stem, steps = self.column.stem.lower(), np.diff(values[np.isfinite(values)])
-        if "dat" in stem or (steps.size and 0 < np.mean(steps) and np.median(steps) < 1e-4):  # noqa: SIM300
+        if "dat" in stem or (steps.sum() > 0 and np.median(steps) < 1e-4):
             return _SERIAL_DATE
         if "stamp" in stem:
             raise CapwatchError(

@@ -74,7 +74,7 @@ class Dates:
 
     def unix_s(self, text: str) -> float:
         """NaN if `text` is no date."""
-        if text[4:5] == "-":
+        if text[4:5] == "-" or text[8:9] == "T":
             try:
                 return self._seconds(datetime.fromisoformat(text))
             except (ValueError, OverflowError):
@@ -110,7 +110,7 @@ class Dates:
 
 
 def is_date(text: str) -> bool:
-    return bool(_days(_parts(text)[0])) or bool(re.fullmatch(r"\d{4}-\d\d-\d\dT\d+Z?", text))
+    return bool(_days(_parts(text)[0])) or bool(re.fullmatch(r"\d{4}-?\d\d-?\d\dT[\d.+Z-]+", text))
 
 
 def _parts(text: str) -> tuple[str, float, float | None]:

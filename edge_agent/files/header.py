@@ -46,6 +46,8 @@ def headers(
                     raise too_many_columns(len(names))
                 if (tried := tried + len(names)) > _MAX_CELLS_TRIED:
                     return
+                if len(names) > MAX_COLUMNS:
+                    continue
                 named, after = _with_units(names, lines, end, delimiter)
                 found = assign(named, quantities, options.column)
                 yield Header(start, after, named, delimiter, found)
@@ -71,7 +73,7 @@ def name_lists(line: str, delimiter: str) -> Iterator[list[str]]:
         line = line[1:-1].strip()
     words: list[str] = []
     for quoted, bare in _WORD.findall(line[:100_000]):
-        if words and bare.startswith(("(", "[", "/", "°")):
+        if words and (bare.startswith(("(", "[", "/", "°")) or _is_dated(words[-1], bare)):
             words[-1] += " " + bare
         elif words and words[-1].endswith(" /"):
             words[-1] += bare
@@ -80,6 +82,11 @@ def name_lists(line: str, delimiter: str) -> Iterator[list[str]]:
     if (apart := re.split(r"\s{2,}|\t", line)) != words and len(apart) > 1:
         yield [name.strip('"') for name in apart]
     yield words
+
+
+def _is_dated(first: str, second: str) -> bool:
+    """Two names for what `split` takes as one cell."""
+    return first.lower() in ("date", "datum") and second.lower() in ("time", "zeit", "uhrzeit")
 
 
 def is_units_row(cells: Sequence[str]) -> bool:

@@ -18,6 +18,7 @@ from hw.errors import CapwatchError
 
 SAMPLE_ROWS = 200
 _LINES_TRIED = 40
+_HEADERS_TRIED = 100  # with all the columns, and as many without: prose is refused quickly
 _DIGIT = re.compile(r"\d")
 
 
@@ -65,17 +66,22 @@ def _best_header(
 ) -> Header | None:
     """The first that has all we need and rows below it; or else the nearest miss."""
     best, best_rank = None, (False, False, False, False, 0, 0)
-    rows_start = len(lines)
+    rows_start, tried = len(lines), Counter[bool]()
     for header in headers(lines, quantities, options):
         if header.line >= rows_start:
             break
         found = header.assignment
         if best and best.line < header.line < best.end:  # its row of units
             continue
-        delimiter = _row_delimiter(header, lines)
+        if not found.columns and not _tops_numbers(header, lines):
+            continue
         complete = not found.missing
+        tried[complete] += 1
+        if tried[complete] > _HEADERS_TRIED:
+            continue
+        delimiter = _row_delimiter(header, lines)
         fits = _fits(header, lines, delimiter)
-        if not (fits and (found.columns or _tops_numbers(header, lines))) and found.score < 3:
+        if not fits and found.score < 3:
             continue
         sound = complete and fits
         sure = sound and _tops_a_table(header, lines, delimiter or header.delimiter)
@@ -96,8 +102,7 @@ def _tops_a_table(header: Header, lines: Sequence[str], delimiter: str) -> bool:
 def _tops_numbers(header: Header, lines: Sequence[str]) -> bool:
     """Could a line of unknown names be a header, rather than a title?"""
     below = next((line for line in lines[header.end : header.end + 3] if line.strip()), "")
-    width = filled(split(below, header.delimiter))
-    return is_numeric(below) and width == filled(header.names)
+    return is_numeric(below) and filled(split(below, header.delimiter)) == filled(header.names)
 
 
 def _fits(header: Header, lines: Sequence[str], delimiter: str | None) -> bool:
@@ -119,7 +124,7 @@ def _row_delimiter(header: Header, lines: Sequence[str]) -> str | None:
 
 def _rows_below(header: Header, lines: Sequence[str], delimiter: str) -> Iterator[int]:
     for k in range(header.end, min(header.end + _LINES_TRIED, len(lines))):
-        if _is_row(lines[k], split(lines[k], delimiter), header):
+        if _DIGIT.search(lines[k]) and _is_row(lines[k], split(lines[k], delimiter), header):
             yield k
 
 

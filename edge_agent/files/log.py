@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from edge_agent.files.current import SignedCurrent, current_quantities
 from edge_agent.files.options import AS_FOUND, TableOptions
@@ -38,6 +41,8 @@ class LogSource:
 
     def read(self, timeout_s: float) -> Block | None:
         table = self.reader.read(timeout_s)
+        if table and self._last is None:
+            table = _in_order(self.reader.rest(table) if _is_newest_first(table) else table)
         skipped = self.reader.reading.skipped_rows - self._skipped
         if table is not None and len(table):
             self._last = _block(table, self._current)
@@ -57,7 +62,7 @@ class LogSource:
 def open_log(table: Mapping[str, Any]) -> Source:
     """The factory of the `csv` source."""
     settings = convert(table, LogSettings, "source")
-    source = LogSource(settings.path, settings)
+    source = LogSource(os.path.expanduser(settings.path), settings)
     return Paced(source, settings.speed) if settings.speed else source
 
 
@@ -65,9 +70,29 @@ def read_log(
     path: str | Path, options: TableOptions = AS_FOUND, quantities: Sequence[Quantity] = LOG
 ) -> tuple[Block, Reading]:
     """A whole log. Where `quantities` let the current be absent and it is, it is all NaN."""
-    table = read_table(path, quantities, options)
+    table = _in_order(read_table(path, quantities, options))
     block = _block(table, SignedCurrent(options.invert_current))
     return replace(block, skipped=table.reading.skipped_rows), table.reading
+
+
+def _is_newest_first(table: Table) -> bool:
+    ticks_s = np.diff(table.values[TIME.key])
+    return bool(np.count_nonzero(ticks_s < 0) > 3 + 10 * np.count_nonzero(ticks_s > 0))
+
+
+def _in_order(table: Table) -> Table:
+    """Oldest first. It also says if the times are too coarse to tell the samples apart."""
+    repeats = np.count_nonzero(np.diff(table.values[TIME.key]) == 0)
+    if repeats > 3 + len(table) / 3:
+        table.reading.note(
+            "the times are too coarse to tell the rows apart; if the rows are evenly spaced, "
+            "give --sample-rate"
+        )
+    if not _is_newest_first(table):
+        return table
+    table.reading.note("the newest row comes first, so the log is read from its end")
+    values = {key: column[::-1] for key, column in table.values.items()}
+    return Table(values, table.lines[::-1], table.reading)
 
 
 def _block(table: Table, current: SignedCurrent) -> Block:

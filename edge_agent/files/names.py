@@ -14,7 +14,7 @@ from edge_agent.files.units import find_unit, is_unit
 _LONGEST_NAME = 120
 _SIGNS = str.maketrans({'"': "''", "\u2032": "'", "\u2019": "'", "\u201d": "''", "−": "-"})
 _STATED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]|([^/]*)/(.+)")  # U (V), U [V], U/V
-_PARTING = re.compile(r"\s+in\s+|[\s_,.:-]+|(?<=[a-z0-9])(?=[A-Z°])")
+_PARTING = re.compile(r"\s+in\s+|[\s_,.:-]+|(?=[muμ][VA]$)|(?<=[a-z0-9])(?=[A-Z°])")
 _UNIT_ALONE = {"millis": "ms", "micros": "us"}  # Arduino's clocks
 # A name such as "step time" or "dV/dt" has the right unit, but is not the quantity.
 _DERIVED = re.compile(

@@ -11,6 +11,7 @@ import os
 import re
 import select
 import stat
+import time
 import zlib
 from collections.abc import Generator, Iterator
 
@@ -61,15 +62,26 @@ class Stream:
         self._descriptor = -1
 
     def _raw(self) -> Iterator[bytes]:
-        waits = self.size is None and os.name == "posix"
+        if self.size is None and os.name == "posix":
+            yield from self._piped()
+            return
+        while chunk := os.read(self._descriptor, _CHUNK_BYTES):
+            self.bytes_read += len(chunk)
+            yield chunk
+
+    def _piped(self) -> Iterator[bytes]:
+        """Gathers until the timeout, since a block for each line of a live pipe would be dear."""
         while True:
-            if waits and not select.select([self._descriptor], [], [], self._timeout_s)[0]:
-                yield b""
-            elif chunk := os.read(self._descriptor, _CHUNK_BYTES):
-                self.bytes_read += len(chunk)
-                yield chunk
-            else:
-                return
+            chunk, deadline_s = bytearray(), time.monotonic() + self._timeout_s
+            while len(chunk) < _CHUNK_BYTES:
+                wait_s = max(deadline_s - time.monotonic(), 0)
+                if not select.select([self._descriptor], [], [], wait_s)[0]:
+                    break
+                if not (more := os.read(self._descriptor, _CHUNK_BYTES - len(chunk))):
+                    yield bytes(chunk)
+                    return
+                chunk += more
+            yield bytes(chunk)
 
     def _text(self) -> Iterator[bytes]:
         chunks = self._raw()

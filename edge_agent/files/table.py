@@ -21,7 +21,8 @@ from edge_agent.files.stream import STDIN, Stream
 from hw.errors import CapwatchError, suggest
 from kernels.arrays import Bools, Floats, Ints
 
-MAX_ROWS = 50_000_000  # of a table that is held whole
+MAX_ROWS = 20_000_000  # of a table that is held whole
+_SHEETS_TRIED = 20
 _HEAD_BYTES = 1 << 20
 _KERNEL_FROM_BYTES = 1 << 18
 _LIVE_WAIT_S, _LIVE_ROWS = 1.0, 5  # what a slow pipe must give before its layout is judged
@@ -89,6 +90,19 @@ class TableReader:
             raise self.reading.no_rows_error()
         return table
 
+    def rest(self, first: Table | None = None, max_rows: int = MAX_ROWS) -> Table:
+        """All the rows that are left, after `first`."""
+        pieces = [first] if first else []
+        while (piece := self.read()) is not None:
+            if self.reading.rows > max_rows:
+                raise CapwatchError(
+                    f"{self.reading.name}: it has more rows than the limit of {max_rows:,}"
+                )
+            if len(piece):
+                pieces.append(piece)
+        values = {key: np.concatenate([p.values[key] for p in pieces]) for key in pieces[0].values}
+        return Table(values, np.concatenate([piece.lines for piece in pieces]), self.reading)
+
     def close(self) -> None:
         if self._stream:
             self._stream.close()
@@ -112,31 +126,24 @@ class TableReader:
 
     def _open(self) -> Generator[Table, None, tuple[bytes, Plan]]:
         """Plans the reading; in a workbook, of the first sheet that holds such a table."""
-        sheet, first_error = self._options.sheet, None
+        options, sheet = self._options, self._options.sheet
+        errors: dict[CapwatchError, int] = {}  # with the size of the sheet
         for tried in itertools.count(1):
             self.close()
-            stream = self._stream = Stream(self._path, self._options.encoding, sheet)
+            stream = self._stream = Stream(self._path, options.encoding, sheet)
             head = yield from self._head(stream)
             reading = Reading(self.reading.name, list(stream.form))
             try:
                 plan = make_plan(
-                    head,
-                    stream.encoding,
-                    self._later_lines,
-                    self._quantities,
-                    self._options,
-                    reading,
+                    head, stream.encoding, self._later_lines, self._quantities, options, reading
                 )
                 break
             except CapwatchError as error:
-                if not first_error or (
-                    self._options.sheet is None and "no usable" in str(first_error)
-                ):
-                    first_error = error
-                if self._options.sheet or tried >= len(stream.sheets) or self._path == STDIN:
-                    raise first_error from None
+                errors[error] = len(head)
+                if options.sheet or tried >= len(stream.sheets[:_SHEETS_TRIED]) or self._is_pipe():
+                    raise max(errors, key=errors.__getitem__) from None
                 sheet = stream.sheets[tried]
-        if len(stream.sheets) > tried and not self._options.sheet:
+        if len(stream.sheets) > tried and not options.sheet:
             reading.note(f"--sheet chooses another sheet: {listed(stream.sheets[tried:], 5)}")
         self.reading = reading
         return head, plan
@@ -153,9 +160,13 @@ class TableReader:
                 yield self._nothing()
         return bytes(head)
 
+    def _is_pipe(self) -> bool:
+        """If so, it cannot be opened a second time."""
+        return self._path == STDIN or not (self._stream and self._stream.size)
+
     def _later_lines(self) -> Iterator[bytes]:
         """The last line of each chunk of a file that can be read twice."""
-        if self._path != STDIN and self._stream and self._stream.size and not self._stream.sheets:
+        if self._stream and not self._stream.sheets and not self._is_pipe():
             with contextlib.closing(Stream(self._path, self._options.encoding)) as stream:
                 while (chunk := stream.read(0)) is not None:
                     yield chunk[chunk.rfind(b"\n", 0, -1) + 1 :].strip(b"\n")
@@ -193,14 +204,5 @@ def read_table(
     max_rows: int = MAX_ROWS,
 ) -> Table:
     """The whole table at `path`, or on standard input if that is "-"."""
-    pieces = []
     with contextlib.closing(TableReader(path, quantities, options)) as reader:
-        while (piece := reader.read()) is not None:
-            if reader.reading.rows > max_rows:
-                raise CapwatchError(
-                    f"{reader.reading.name}: it has more rows than the limit of {max_rows:,}"
-                )
-            if len(piece):
-                pieces.append(piece)
-    values = {key: np.concatenate([p.values[key] for p in pieces]) for key in pieces[0].values}
-    return Table(values, np.concatenate([piece.lines for piece in pieces]), reader.reading)
+        return reader.rest(max_rows=max_rows)
