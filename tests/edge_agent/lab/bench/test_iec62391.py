@@ -7,7 +7,6 @@ from pytest import approx
 from edge_agent.lab.bench.measurement import measure
 from edge_agent.lab.bench.procedure import Setup
 from hw.errors import CapwatchError
-from hw.plant import duty
 from hw.simulator import Simulator
 from hw.source import Block
 from tests.support.bench import RATED_V, Bench
@@ -36,13 +35,10 @@ def test_each_class_is_found_in_an_uncut_log(iec_class):
 
 
 def test_it_agrees_with_the_simulators_own_test():
-    simulator = Simulator(duty="rest", rate_hz=100, noise=0)
-    simulator.load(duty.steps([(200, 0.0)]))
-    held_v = float(simulator.take(5).voltage_v[-1, 0])
-    simulator.load(duty.steps([(2, 0.0), (14, -35.0), (5, 0.0)]))
-    result = measure(simulator.take(20), "iec62391", Setup(held_v))
-    assert result.capacitance_f == approx(simulator.truth().capacitance_f, rel=0.08)
-    assert result.esr_ohm == approx(simulator.truth().esr_ohm, rel=0.15)
+    simulator = Simulator(duty="steps", steps=[(2, 0), (17, -35), (5, 0)], start_v=2.5)
+    result, truth = measure(simulator.take(22), "iec62391", Setup(2.5)), simulator.truth()
+    assert result.capacitance_f == approx(truth.capacitance_f, rel=0.005)
+    assert result.esr_ohm == approx(truth.esr_ohm, rel=0.15)  # which is defined at 0.1 Hz
 
 
 def test_c0_and_k_of_the_published_cell():
