@@ -50,6 +50,15 @@ def convert(table: Mapping[str, Any], kind: type[AnySettings], where: str = "") 
         raise CapwatchError(f"{place}: {text}" if place else text) from None
 
 
+def split(
+    table: Mapping[str, Any], kind: type[AnySettings], where: str
+) -> tuple[AnySettings, dict[str, Any]]:
+    """The keys that `kind` has, checked, and the rest of the table."""
+    rest = dict(table)
+    taken = {key: rest.pop(key) for key in kind.__struct_fields__ if key in rest}
+    return convert(taken, kind, where), rest
+
+
 def _dotted(*names: str) -> str:
     return ".".join(filter(None, names))
 
