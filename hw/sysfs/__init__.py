@@ -1,0 +1,1 @@
+"""Sensors that a kernel driver presents as files."""
