@@ -4,19 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import Any
+from typing import Annotated, Any
+
+from msgspec import Meta
 
 from hw.calibration import Calibrated, Correction
+from hw.combine.thermometers import WithThermometers
 from hw.errors import CapwatchError, suggest
-from hw.settings import Settings, convert
-from hw.source import Source
+from hw.settings import Settings, split
+from hw.source import MAX_CELLS, Source
 
-# Each is `factory(table) -> Source`, and is given the table without `kind` and `calibration`.
+# Each is `factory(table) -> Source`, and is given the table without the keys of `_Shared`.
 KINDS = {
     "serial": "hw.serial.text:TextSource",
+    "ina226": "hw.i2c.ina:open_ina226",
+    "ina228": "hw.i2c.ina:open_ina228",
+    "ina238": "hw.i2c.ina:open_ina238",
+    "ads1115": "hw.i2c.ads1115:AdsSource",
+    "ltc3350": "hw.i2c.ltc3350:LtcSource",
+    "hwmon": "hw.sysfs.hwmon:HwmonSource",
+    "iio": "hw.sysfs.iio:IioSource",
+    "ds18b20": "hw.sysfs.ds18b20:Ds18b20Source",
+    "sysfs": "hw.sysfs.thermometer:FileThermometer",
+    "vedirect": "hw.serial.vedirect:VeDirectSource",
+    "modbus": "hw.modbus.meter:ModbusSource",
+    "can": "hw.can.listener:CanSource",
+    "mqtt": "hw.mqtt.subscriber:Subscriber",
+    "combined": "hw.combine.combined:Combined",
     "simulator": "hw.simulator:open_simulator",
 }
 ENTRY_POINT_GROUP = "capwatch.sources"
+Table = dict[str, Any]
 
 
 class _Shared(Settings, frozen=True):
@@ -24,6 +42,9 @@ class _Shared(Settings, frozen=True):
 
     kind: str
     calibration: dict[str, Correction] | None = None
+    temperature: Table | Annotated[list[Table], Meta(min_length=1, max_length=MAX_CELLS)] | None = (
+        None
+    )
 
 
 def source_kinds() -> dict[str, str]:
@@ -36,14 +57,44 @@ def source_kinds() -> dict[str, str]:
 
 def open_source(table: Mapping[str, Any], extra_kinds: Mapping[str, str] = {}) -> Source:
     """Checks the settings; the device is opened by the first `read`."""
+    return _open(table, ("voltage", "current"), extra_kinds)
+
+
+def open_part(table: Mapping[str, Any], quantity: str) -> Source:
+    """A source that need only give the voltage, the current or the temperature."""
+    try:
+        return _open(table, (quantity,), {})
+    except CapwatchError as error:
+        text = str(error).replace("[source]", f"[source.{quantity}]", 1)
+        raise CapwatchError(text if text[0] == "[" else f"[source.{quantity}] {text}") from None
+
+
+def _open(
+    table: Mapping[str, Any], needed: tuple[str, ...], extra_kinds: Mapping[str, str]
+) -> Source:
     if "kind" not in table:
         kinds = ", ".join(source_kinds() | dict(extra_kinds))
         raise CapwatchError(f"[source] needs a kind, one of {kinds}")
-    own = dict(table)
-    given = {key: own.pop(key) for key in _Shared.__struct_fields__ if key in own}
-    shared = convert(given, _Shared, "source")
+    shared, own = split(table, _Shared, "source")
     source: Source = _factory(shared.kind, extra_kinds)(own)
+    _check_gives(source, shared.kind, needed)
+    if (tables := shared.temperature) is not None:
+        tables = tables if isinstance(tables, list) else [tables]
+        source = WithThermometers(source, tables, open_part)
     return Calibrated(source, shared.calibration) if shared.calibration else source
+
+
+def _check_gives(source: Source, kind: str, needed: tuple[str, ...]) -> None:
+    """A source that knows its channels beforehand has them in `layout`."""
+    if (layout := getattr(source, "layout", None)) is None:
+        return
+    for quantity in needed:
+        if not getattr(layout, f"{quantity}s"):
+            raise CapwatchError(
+                f"[source] of kind {kind!r} gives no {quantity}, only {', '.join(layout.names)}; "
+                'name such a channel, or join sources with kind = "combined" and '
+                "[source.temperature]"
+            )
 
 
 def _factory(kind: str, extra_kinds: Mapping[str, str]) -> Any:

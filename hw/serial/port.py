@@ -14,7 +14,7 @@ from hw.settings import Positive
 from hw.source import SourceUnavailable
 
 # A terminal holds 4 KB. Each wake-up costs, so the naps between reads are as long as that allows.
-_AIM_BYTES = 1500
+_AIM_BYTES, _FULL_BYTES = 1500, 4000
 _SHORTEST_NAP_S, _TIMED_NAP_S, _UNTIMED_NAP_S = 0.002, 0.05, 0.25
 _PAUSE_S = 0.05
 _MOST_BYTES = 1 << 20  # in one call
@@ -64,6 +64,7 @@ class Port:
                     self._heard_s, total = now_s, total + len(data)
                     yield now_s, data
                     fitting_s = self._nap_s * min(_AIM_BYTES / len(data), 1.5)
+                    fitting_s *= len(data) < _FULL_BYTES  # else the true pace is not known
                     self._nap_s = min(max(fitting_s, _SHORTEST_NAP_S), longest_nap_s)
                 if now_s >= deadline_s or total > _MOST_BYTES:
                     break

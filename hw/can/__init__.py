@@ -1,0 +1,1 @@
+"""Modules that report on a CAN bus."""

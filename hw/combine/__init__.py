@@ -1,0 +1,1 @@
+"""Makes one source of several."""

@@ -1,0 +1,1 @@
+"""Samples that another device publishes."""
