@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hw.clock import ArrivalClock
+from hw.clock import ArrivalClock, DeviceClock
 
 
 def stamped(true_s, polls_s):
@@ -28,3 +28,13 @@ def test_a_stalled_reader_does_not_bend_time():
     true_s, polls_s = np.arange(1000) / 100, np.arange(1, 220) * 0.05
     times = stamped(true_s, polls_s[(polls_s < 5) | (polls_s > 7)])
     assert times[50:] == pytest.approx(true_s[50:], abs=0.02)
+
+
+@pytest.mark.parametrize("pace", [0.995, 1.0, 1.005])
+def test_a_devices_clock_is_followed_through_drift_and_a_restart(pace):
+    clock, rng = DeviceClock(), np.random.default_rng(1)
+    for start_s in (1000, 1200):
+        parts = np.split(start_s + np.arange(8000) / 100, 800)
+        host_s = [clock.on_host((p - start_s) * pace, p[-1] + rng.exponential(0.01)) for p in parts]
+        errors_s = np.abs(np.concatenate(host_s) - np.concatenate(parts))
+        assert errors_s.max() < 0.05 and errors_s[2000:].max() < 0.002
