@@ -28,7 +28,12 @@ def published(tmp_path):
         with Broker(tmp_path) as broker:
             subscriber, found = broker.subscribe("capwatch/rig/health"), []
             mqtt = {"url": broker.url, "interval_s": interval_s}
-            config = {"id": "rig", "state_dir": "state", "cell": RATINGS, "mqtt": mqtt}
+            config = {
+                "id": "rig",
+                "state_dir": str(tmp_path / "state"),
+                "cell": RATINGS,
+                "mqtt": mqtt,
+            }
             lines = (
                 f"{key} = {toml(item)}\n" for key, item in (config | {"source": source}).items()
             )
