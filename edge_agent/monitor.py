@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edge_agent.config.ageing import Ageing
 from edge_agent.config.file import Config
 from edge_agent.config.monitor import Alarms, Estimation, Limits, Load, Prior, Ratings
 from edge_agent.estimation import snapshot
@@ -36,6 +37,7 @@ class Totals:
     celsius_seconds: Floats
     delivered_ah: float
     learnt_s: float  # of load that taught the estimator something
+    rated_voltage_seconds: Floats  # at rated voltage, that would age the cell as much
 
 
 class Monitor:
@@ -50,6 +52,7 @@ class Monitor:
         prior: Prior | None = None,
         load: Load | None = None,
         alarms: Alarms | None = None,
+        ageing: Ageing | None = None,
     ) -> None:
         self._config = Config(
             ratings,
@@ -58,6 +61,7 @@ class Monitor:
             prior=prior or Prior(),
             load=load or Load(),
             alarms=alarms or Alarms(),
+            ageing=ageing or Ageing(),
         )
         self._watch = Watch(self._config, 1)
         self._cells = 0  # not settled until the first sample
@@ -66,7 +70,7 @@ class Monitor:
 
     @classmethod
     def from_config(cls, config: Config) -> Self:
-        tables = ("limits", "estimate", "prior", "load", "alarms")
+        tables = ("limits", "estimate", "prior", "load", "alarms", "ageing")
         return cls(config.cell, **{name: getattr(config, name) for name in tables})
 
     def feed(
@@ -164,6 +168,7 @@ class Monitor:
             usages["celsius_seconds"].copy(),
             float(usages["delivered_c"][0]) / 3600,
             float(self._watch.estimator.strings["learnt_s"][0]),
+            usages["rated_voltage_seconds"].copy(),
         )
 
     def set_baseline(self, capacitance_f: Given = None, esr_ohm: Given = None) -> list[Document]:

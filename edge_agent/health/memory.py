@@ -18,7 +18,14 @@ FORMAT = 1
 # With any of these changed it is another cell, or the same one seen differently.
 _IDENTITY = ("rated_f", "rated_v", "series", "parallel", "taps")
 _COUNTERS = ("elapsed_s", "used", "skipped")
-_USAGE = ("seconds", "temperature_seconds", "volt_seconds", "celsius_seconds", "delivered_c")
+_USAGE = (
+    "seconds",
+    "temperature_seconds",
+    "volt_seconds",
+    "rated_voltage_seconds",
+    "celsius_seconds",
+    "delivered_c",
+)
 
 
 def dump(watch: Watch) -> bytes:

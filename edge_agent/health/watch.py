@@ -46,7 +46,10 @@ class Watch:
         screen, now_s = self.screen, self.screen["elapsed_s"]
         screen.check()
         faults, changed = self.estimator.learn(screen)
-        add_usage(screen.states, screen.channels, screen.frames, self.usages)
+        halving_v = self.config.ageing.halving_v * self.config.cell.series
+        add_usage(
+            screen.states, screen.channels, screen.frames, screen.frame_v, halving_v, self.usages
+        )
         self.sensors.update(faults, screen.channels, now_s)
         leakage = self.leakage.update(screen, self.estimator.figures["capacitance_f"])
         if changed or self._undecided:
