@@ -10,6 +10,7 @@ import numpy as np
 from edge_agent.lab.bench.trace import Trace, fitted
 
 _STEADY = 0.02  # how far a constant current may wander
+_LATE = 0.1  # of the ESR
 _LEVEL = 0.02  # of rated voltage: how far a voltage may miss the procedure's
 
 
@@ -41,6 +42,16 @@ class Cycle:
         known = (*(self.esr_range_ohm or ()), self.esr_ohm or other_ohm, other_ohm)
         self.esr_range_ohm = (max(min(known), 0.0), max(known))
         self.warnings.append(warning)
+
+    def check_timing(self, gap_s: float, v_per_s: float, step_a: float) -> None:
+        """The load is taken to switch at a sample, but may have done so up to `gap_s` later."""
+        late_ohm = gap_s * abs(v_per_s) / step_a
+        if self.esr_ohm and late_ohm > _LATE * self.esr_ohm:
+            self.doubt_esr(
+                self.esr_ohm + late_ohm,
+                f"the load switched somewhere in the {gap_s:.3g} s between two samples, so the ESR "
+                f"could be up to {late_ohm / self.esr_ohm:.0%} higher; sample faster",
+            )
 
     def check_level(self, what: str, volts: float, share: float, rated_v: float) -> None:
         if abs(volts - share * rated_v) > _LEVEL * rated_v:

@@ -132,7 +132,7 @@ def _resistance(cycle: Cycle, trace: Trace, step: Discharge, setup: Setup, settl
     curved_ohm = (held_v - float(curve(start_s))) / step_a - setup.wiring_ohm
     cycle.details["curved_esr_ohm"] = curved_ohm if curved_ohm > 0 else None
     if (esr_ohm := drop_v / step_a - setup.wiring_ohm) <= 0:
-        cycle.warnings.append("no ESR: the straight line shows no drop; use a higher current")
+        cycle.warnings.append("no ESR: the line shows no drop; use more current, or sample faster")
         return
     cycle.esr_ohm = esr_ohm
     if abs(curved_ohm - esr_ohm) > _DOUBT * esr_ohm:
@@ -142,12 +142,7 @@ def _resistance(cycle: Cycle, trace: Trace, step: Discharge, setup: Setup, settl
             f"{1e3 * curved_ohm:.3g} mΩ from a parabola); use a higher current",
         )
     gap_s = float(trace.time_s[step.before.stop] - start_s)
-    if (late_v := -gap_s * float(line.deriv()(start_s))) > _DOUBT * drop_v:
-        cycle.doubt_esr(
-            esr_ohm + late_v / step_a,
-            f"the load came on somewhere in {gap_s:.3g} s between two samples, so the ESR could "
-            f"be up to {late_v / drop_v:.0%} higher; sample faster",
-        )
+    cycle.check_timing(gap_s, float(line.deriv()(start_s)), step_a)
 
 
 def _line_part(cycle: Cycle, trace: Trace, load: slice, setup: Setup, settled: int) -> slice:

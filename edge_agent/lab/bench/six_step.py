@@ -116,10 +116,4 @@ def _resistance(
             f"the rest after the discharge is {read_s - end_s:.3g} s, not 5 s, so the ESR reads low"
         )
     gap_s = float(trace.time_s[step.load.stop] - end_s)
-    late_v = gap_s * cycle.current_a / (cycle.capacitance_f or np.inf)
-    if late_v > _TIMING * rebound_v:
-        cycle.doubt_esr(
-            esr_ohm + late_v / cycle.current_a,
-            f"the load went off somewhere in {gap_s:.3g} s between two samples, so the ESR could "
-            f"be up to {late_v / rebound_v:.0%} higher; sample faster",
-        )
+    cycle.check_timing(gap_s, cycle.current_a / (cycle.capacitance_f or np.inf), cycle.current_a)

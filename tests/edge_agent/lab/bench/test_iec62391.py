@@ -25,7 +25,7 @@ def warned(result, words):
 
 @pytest.mark.parametrize("iec_class", CLASS_A)
 def test_each_class_is_found_in_an_uncut_log(iec_class):
-    bench = Bench(rate_hz=10).rest(20).iec(CLASS_A[iec_class]).rest(60)
+    bench = Bench(rate_hz=20).rest(20).iec(CLASS_A[iec_class]).rest(60)
     result = iec(bench.block(noise_v=2e-5, noise_a=2e-4))
     assert result.capacitance_f == approx(25, rel=1e-3)
     assert result.esr_ohm == approx(0.025, rel=0.03)
