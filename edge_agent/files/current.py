@@ -9,12 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from edge_agent.files.names import match
 from edge_agent.files.quantities import CURRENT, Quantity
 from edge_agent.files.table import Table
 from edge_agent.files.units import AMPS
 from kernels.arrays import Floats
 
-_STEP = r"(?:(?:c[cvpr])+)?"  # constant current, voltage, power or resistance
+_STEP = r"(?:c[cvpr]|const(?:ant)?(?:current|voltage|power))*"  # constant current, voltage, power or resistance
 _DIRECTIONS = (
     (-1.0, rf"{_STEP}(?:d|dis|dis?ch\w*|dchg?|dsg|entlad\w*|décharge){_STEP}|.*放[电電]"),
     (1.0, rf"{_STEP}(?:c|cha?|chr?g|charg\w*|lade\w*){_STEP}|.*充[电電]"),
@@ -24,6 +25,8 @@ _DIRECTIONS = (
 
 @lru_cache(maxsize=256)
 def _direction(word: str) -> float:
+    if word == "-1":  # but 1 says nothing: BioLogic's modes are numbered
+        return -1.0
     word = re.sub(r"[\W_]", "", word[:40].lower())
     return next((sign for sign, words in _DIRECTIONS if re.fullmatch(words, word)), math.nan)
 
@@ -37,7 +40,7 @@ OUTWARD = _one_way("discharge_current", "discharge|discharging|dchg|dis")
 DIRECTION = Quantity(
     "direction",
     (
-        "md|mode|direction|command|charge/?discharge|c/d",
+        "md|(?:step|work)?mode|direction|command|operation|charge/?discharge|c/d",
         "(?:step)?(?:state|status|type|name)|step|phase",
     ),
     {},
@@ -74,6 +77,9 @@ class SignedCurrent:
         if DIRECTION.key in values and self._disagrees(amps, direction := values[DIRECTION.key]):
             table.reading.note("the current takes its sign from the direction column")
             amps = np.where(np.abs(direction) == 1, direction * np.abs(amps), amps)
+        elif not self._invert and _is_outward(table) and self._disagrees(amps, -np.ones(len(amps))):
+            table.reading.note("the current is that of a discharge, so it counts as negative")
+            amps = -amps
         return -amps if self._invert else amps
 
     def _disagrees(self, amps: Floats, direction: Floats) -> bool:
@@ -81,3 +87,9 @@ class SignedCurrent:
         self._inward_a += np.nansum(amps[direction > 0])
         self._outward_a += np.nansum(amps[direction < 0])
         return bool(self._inward_a < 0 or self._outward_a > 0)
+
+
+def _is_outward(table: Table) -> bool:
+    """Is the only current column called "Discharge current" or the like?"""
+    columns = table.reading.columns.get(CURRENT.key, [])
+    return any(match(column.index, column.name, OUTWARD) for column in columns)

@@ -18,7 +18,7 @@ _PARTING = re.compile(r"\s+in\s+|[\s_,.:-]+|(?=[muμ][VA]$)|(?<=[a-z0-9])(?=[A-Z
 _UNIT_ALONE = {"millis": "ms", "micros": "us"}  # Arduino's clocks
 # A name such as "step time" or "dV/dt" has the right unit, but is not the quantity.
 _DERIVED = re.compile(
-    r"(?i)step|cyc|set|control|limit|max|min|range|delta|interval|^d[a-z]$|\||^[-+\d,e]+$"
+    r"(?i)step|cyc|set|control|limit|max|min|range|delta|interval|shunt|^d[a-z]$|\||^[-+\d,e]+$"
 )
 
 

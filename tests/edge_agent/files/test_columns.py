@@ -119,7 +119,12 @@ def test_the_limit_on_cells(read):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("Md", "C D R"), ("Status", "CC_Chg CC_DChg Rest"), ("Mode", "charging discharging idle")],
+    [
+        ("Md", "C D R"),
+        ("Status", "CC_Chg CC_DChg Rest"),
+        ("Operation", "charging discharging idle"),
+        ("Step mode", "ConstantCurrentCharge ConstantPowerDischarge OCV"),
+    ],
 )
 @pytest.mark.parametrize("amps", [(2, 3, 0), (2, -3, 0), (-2, 3, 0)])
 def test_a_direction_column_gives_the_sign(read, name, words, amps):
@@ -133,6 +138,22 @@ def test_a_direction_column_gives_the_sign(read, name, words, amps):
 def test_charge_and_discharge_in_columns_of_their_own(read):
     header = "time_s,voltage_v,Charge current (mA),Discharge current (mA)"
     assert read([header, "0,2.5,2000,0", "1,2.5,,3000"]).current_a.tolist() == [2, -3]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ["time_s,voltage_v,Discharge current (A)", "0,2.5,3"],
+        ["time_s,voltage_v,Discharge current (A)", "0,2.5,-3"],
+        ["time_s,voltage_v,current_a,direction", "0,2.5,3,-1"],
+        ["Pt\tT\tVf\tIm\tVu", "#\ts\tV vs. Ref.\tA\tV", "0\t0\t2.5\t-3\t0"],
+        ["millis,bus_voltage_V,shunt_voltage_mV,current_mA", "0,2.5,-30,-3000"],
+        ["Datum;Uhrzeit;Spannung;Strom", "01.02.2026;10:00:00;2,5;-3"],
+    ],
+)
+def test_other_loggers(read, content):
+    block = read(content)
+    assert (block.time_s, block.voltage_v, block.current_a) == (0, 2.5, -3)
 
 
 @pytest.mark.parametrize(

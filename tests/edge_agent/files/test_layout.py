@@ -35,6 +35,7 @@ FORMS = {
     "quoted decimal commas": text(cell=lambda value: f'"{comma(value)}"'),
     "all quoted": text([f'"{name}"' for name in NAMES], cell='"{}"'.format),
     "a line break in a name": text(('"Time\n(s)"', *SPACED[1:])),
+    "each line in quotes": [f'"{line}"' for line in lines()],
     "exponents": text(cell="{:+.6E}".format),
     "typeset minus": text().replace("-", "−"),
     "trailing delimiters": text().replace("\n", ",,\n"),

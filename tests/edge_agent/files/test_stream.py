@@ -92,6 +92,10 @@ def test_xlsx_dates_and_numbers_kept_as_text(read):
     assert read.reading.epoch_s == start.replace(tzinfo=datetime.UTC).timestamp()
 
 
+def test_xlsx_with_each_line_in_one_cell(read):
+    assert_rows(read(workbook(Data=[[line] for line in lines()])))
+
+
 def test_xlsx_names_its_extra(read, monkeypatch):
     data = workbook(Data=[NAMES, *ROWS])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
