@@ -1,0 +1,1 @@
+"""Stress accounting, remaining life and the mechanism of ageing. Needs NumPy only."""

@@ -1,0 +1,121 @@
+"""Remaining life from a history: the first limit that its trends reach."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edge_agent.ageing import clock as terms
+from edge_agent.ageing.cleaning import cleaned, without_jumps
+from edge_agent.ageing.clock import Clock
+from edge_agent.ageing.datasheet import datasheet_life
+from edge_agent.ageing.history import WORDS, WORSE, History, Subject, doublings
+from edge_agent.ageing.life import (
+    HISTORY,
+    LEAST_READINGS,
+    LIMIT_REACHED,
+    LONGEST_H,
+    Life,
+    limit_reached,
+    margins,
+    rounded,
+    too_early,
+)
+from edge_agent.ageing.trend import DRAWS, Trend
+from kernels.arrays import Floats
+
+_WIDEST = 12.0  # an interval whose ends are further apart than this factor says nothing
+_UNKNOWN_LAW = 0.015  # relative doubt for a future that follows none of our laws
+
+
+class Forecast:
+    """Fits once; `life` then answers for the recent stress or any other."""
+
+    def __init__(self, history: History, subject: Subject) -> None:
+        self.subject = subject
+        history, left_out = cleaned(history, subject)
+        self.history, jumps = without_jumps(history, subject)
+        self.notes = left_out + jumps
+        self.clock = Clock(self.history, subject)
+        self._working = self.history[~self.clock.rests.rows]
+        self.readings = history[~self.clock.rests.rows]  # of this cell at work, jumps and all
+        self._why_not = too_early(self._working, subject)
+        self.trends = {
+            name: Trend(self.clock, name)
+            for name in WORSE
+            if not self._why_not and (self._working.readings(name) > 0).sum() >= LEAST_READINGS
+        }
+
+    def life(self, voltage_v: float | None = None, temperature_c: float | None = None) -> Life:
+        why = self._why_not
+        if why is None:
+            life = self._from_trends(list(self.trends), voltage_v, temperature_c)
+            if life.basis:
+                return life
+            why = life.reason
+        left = margins(self._working, self.subject)
+        if left and min(left.values()) <= 0:
+            return limit_reached(min(left, key=left.__getitem__))
+        if self.subject.settings.has_datasheet:
+            return datasheet_life(self.clock, why, (voltage_v, temperature_c))
+        return Life(why)
+
+    def life_of(self, quantity: str) -> Life:
+        """If that quantity's limit were the only one."""
+        return self._from_trends([quantity], None, None)
+
+    def _hours_left(
+        self, quantity: str, voltage_v: float | None = None, temperature_c: float | None = None
+    ) -> Floats:
+        """For each draw of one quantity's trend."""
+        trend, (recent_v, recent_c) = self.trends[quantity], self.clock.recent_stress()
+        halvings = np.zeros(DRAWS)
+        if voltage_v is not None:
+            added = (voltage_v - recent_v) / self.subject.halving_v
+            halvings += added * trend.terms[:, terms.CHARGE]
+        if temperature_c is not None:
+            added = (temperature_c - recent_c) / self.subject.settings.halving_c
+            halvings += added * trend.terms[:, terms.WARMTH]
+        ages = trend.ages_left(self.subject.bounds[quantity].limit)
+        reach = 1 + np.log1p(np.minimum(ages, 100))  # the further ahead, the less a law is worth
+        doubt = np.hypot(_UNKNOWN_LAW * reach, self.clock.recent_doubt())
+        luck = np.exp(doubt * np.random.default_rng(2).standard_normal(DRAWS))
+        with np.errstate(over="ignore"):
+            even_h = ages * luck / trend.age_per_hour() / doublings(halvings)
+        if temperature_c is not None:
+            return even_h
+        return self.clock.season.calendar_h(even_h, self.history.time_h[-1])
+
+    def learnt_halvings(self, quantity: str) -> dict[str, tuple[float, float, float]]:
+        """The intervals that the history pins down, as 5%, 50% and 95% points, by setting."""
+        settings, found = self.subject.settings, {}
+        for name, term in (("halving_c", terms.WARMTH), ("halving_v", terms.CHARGE)):
+            draws = self.trends[quantity].terms[:, term]
+            if draws.std() < 0.5 * terms.PRIOR_SPREAD[term]:
+                low, middle, high = np.quantile(getattr(settings, name) / draws, (0.05, 0.5, 0.95))
+                found[name] = (float(low), float(middle), float(high))
+        return found
+
+    def _from_trends(
+        self, names: list[str], voltage_v: float | None, temperature_c: float | None
+    ) -> Life:
+        hours = {name: self._hours_left(name, voltage_v, temperature_c) for name in names}
+        each = np.array(list(hours.values()))
+        low, middle, high = _points(each.min(axis=0))
+        first = list(hours)[int(np.bincount(each.argmin(axis=0)).argmax())]
+        if middle == 0:
+            reason = f"by its trend, {WORDS[first]} has reached its limit"
+            return Life(reason, LIMIT_REACHED, 0.0, (0.0, min(high, self.history.span_h)), first)
+        if not self.trends[first].rising:
+            return Life("the history shows no steady ageing beyond burn-in and noise")
+        if middle > LONGEST_H:
+            return Life("at this stress the trend reaches no limit within 100 years")
+        low_now, _, high_now = _points(np.min([self._hours_left(name) for name in hours], axis=0))
+        if high_now > max(_WIDEST * low_now, self.history.span_h):
+            return Life("the trend is still too uncertain to extrapolate")
+        reason = f"from the trend of {WORDS[first]} over {rounded(self.history.span_h, 3):,g} h"
+        return Life(reason, HISTORY, middle, (low, min(high, LONGEST_H)), first)
+
+
+def _points(hours: Floats) -> list[float]:
+    """The 5%, 50% and 95% points of draws that may be infinite."""
+    return np.sort(hours)[[DRAWS // 20, DRAWS // 2, -DRAWS // 20]].tolist()
