@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 
+from edge_agent.ageing.tracker import Tracker
 from edge_agent.config.file import Config
 from edge_agent.health.report import SCHEMA, UNKNOWN, Document, Event, Report, iso_time, to_json
 from edge_agent.monitor import Monitor
@@ -30,7 +31,8 @@ class Pipeline:
     ) -> None:
         self.monitor = Monitor.from_config(config)
         self.seq = 0
-        self._id, self._interval_s, self._clock = config.id, interval_s, clock
+        self._config, self._interval_s, self._clock = config, interval_s, clock
+        self._tracker = Tracker(config)
         self._epoch_s: float | None = None
         self._own_alarms: dict[str, str] = {}
         self._notices: list[str] = []
@@ -43,8 +45,10 @@ class Pipeline:
         """Lazy, so that at each report the monitor and its snapshot agree with it."""
         if block.epoch_s is not None:
             self._epoch_s = block.epoch_s
-        monitor, row = self.monitor, 0
+        monitor, tracker, row = self.monitor, self._tracker, 0
         while (row := monitor.feed_until(block, row, self._due_s)) >= 0:
+            if monitor.elapsed_s >= tracker.due_s:
+                tracker.step(monitor, self._unix_s())
             due = monitor.elapsed_s >= self._due_s
             if due:
                 self._due_s = self._next_due_s()
@@ -75,7 +79,8 @@ class Pipeline:
 
     def snapshot(self) -> dict[str, bytes]:
         reported = {"format": _FORMAT, "state": self._state, "alarms": self._alarms}
-        return self.monitor.snapshot() | {"reported": to_json(reported).encode()}
+        parts = self.monitor.snapshot() | self._tracker.snapshot()
+        return parts | {"reported": to_json(reported).encode()}
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         """An alarm that is not raised again is cleared, with an event, by the next report."""
@@ -86,7 +91,9 @@ class Pipeline:
             state, alarms = str(reported["state"]), list(map(str, reported["alarms"]))
         except (KeyError, ValueError, TypeError) as error:
             raise CapwatchError(f"the saved state is damaged ({error})") from None
+        tracker = Tracker.restored(self._config, parts)
         self.monitor.restore(parts)
+        self._tracker = tracker
         self._state, self._alarms, self._due_s = state, alarms, self._next_due_s()
 
     def _next_due_s(self) -> float:
@@ -98,7 +105,7 @@ class Pipeline:
         ) * self._interval_s
 
     def _alarm_names(self) -> list[str]:
-        return [*self._own_alarms, *self.monitor.alarms]
+        return [*self._own_alarms, *self.monitor.alarms, *self._tracker.alarms]
 
     def _unix_s(self) -> float | None:
         if self._clock:
@@ -108,9 +115,11 @@ class Pipeline:
     def _report(self, due: bool, live: bool) -> Report:
         self.seq += 1
         health = self.monitor.health(latest=False, live=live and "no_data" not in self._own_alarms)
-        head = {"schema": SCHEMA, "id": self._id, "seq": self.seq, "time": iso_time(self._unix_s())}
-        reasons = self._own_alarms | health["alarm_reasons"]
+        unix_s = self._unix_s()
+        head = {"schema": SCHEMA, "id": self._config.id, "seq": self.seq, "time": iso_time(unix_s)}
+        reasons = self._own_alarms | health["alarm_reasons"] | self._tracker.alarms
         document: Document = head | health | {"alarms": list(reasons), "alarm_reasons": reasons}
+        self._tracker.annotate(document, unix_s)
         events = tuple(self._events(document))
         self._state, self._alarms, self._notices = document["state"], document["alarms"], []
         return Report(document, events, due)
