@@ -1,0 +1,152 @@
+"""The retained messages from which Home Assistant makes a device and its entities."""
+
+from __future__ import annotations
+
+import functools
+import re
+import zlib
+from collections.abc import Iterator
+from importlib import metadata
+from typing import Any
+
+from edge_agent.config.file import Config
+from edge_agent.config.integrations import HomeAssistant
+from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, Document, to_json
+
+Entity = tuple[str, str, dict[str, Any]]  # the platform, the object's id and its own settings
+
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
+_OFF = {"enabled_by_default": False}
+_LIFE = {"device_class": "duration", "icon": "mdi:timer-sand"}
+# The document's key: name, unit, the factor to that unit, decimals shown, further settings.
+# Home Assistant has no device class for farads or ohms.
+_NUMBERS: dict[str, tuple[str, str | None, float, int, dict[str, Any]]] = {
+    "soh_percent": ("Health", "%", 1, 0, {"icon": "mdi:battery-heart-variant"}),
+    "capacitance_f": ("Capacitance", "F", 1, 2, {"icon": "mdi:battery-high"}),
+    "esr_ohm": ("ESR", "mΩ", 1e3, 3, {"icon": "mdi:omega"}),
+    "voltage_v": ("Voltage", "V", 1, 3, {"device_class": "voltage"}),
+    "current_a": ("Current", "A", 1, 2, {"device_class": "current"}),
+    "temperature_c": ("Temperature", "°C", 1, 1, {"device_class": "temperature"}),
+    "soc_percent": ("State of charge", "%", 1, 0, {"device_class": "battery"}),
+    "usable_energy_j": ("Usable energy", "J", 1, 0, {"icon": "mdi:lightning-bolt"}),
+    "peak_power_w": ("Peak power", "W", 1, 0, {"device_class": "power"}),
+    "holdup_s": ("Hold-up time", "s", 1, 0, {"device_class": "duration"}),
+    "remaining_h": ("Remaining life", "d", 1 / 24, 0, _LIFE),
+    "esr_now_ohm": ("ESR now", "mΩ", 1e3, 3, {"icon": "mdi:omega"} | _DIAGNOSTIC),
+    "fractional_order": ("Fractional order", None, 1, 3, _DIAGNOSTIC),
+    "leakage_a": ("Leakage", "mA", 1e3, 2, {"device_class": "current"} | _DIAGNOSTIC),
+    "estimate_age_s": ("Estimate age", "h", 1 / 3600, 1, {"device_class": "duration"} | _OFF),
+}
+_INTERVALS = {
+    "capacitance_f": "capacitance_interval_f",
+    "esr_ohm": "esr_interval_ohm",
+    "remaining_h": "remaining_interval_h",
+}
+_VERDICTS = [GOOD, DEGRADED, END_OF_LIFE]  # "unknown" is Home Assistant's own word for none
+
+
+def discovery_messages(config: Config, document: Document) -> list[tuple[str, str]]:
+    """Topics and payloads, to publish retained. They change with the number of cells only."""
+    if config.home_assistant is None:
+        return []
+    model = f"{config.cell.rated_f:g} F, {config.cell.rated_v:g} V supercapacitor"
+    return list(_messages(config.home_assistant, config.id, model, len(document["cells"])))
+
+
+@functools.lru_cache(maxsize=1)
+def _messages(
+    settings: HomeAssistant, agent_id: str, model: str, cell_count: int
+) -> tuple[tuple[str, str], ...]:
+    node, version = _node_id(agent_id), metadata.version("capwatch")
+    health = f"capwatch/{agent_id}/health"
+    device = {"identifiers": [node], "name": settings.name or agent_id, "model": model}
+    shared = {
+        "state_topic": health,
+        "availability_topic": f"capwatch/{agent_id}/status",
+        "device": device | {"sw_version": f"capwatch {version}"},
+        "origin": {"name": "capwatch", "sw_version": version},
+    }
+    entities = [*_module(), *(_cells(cell_count, settings.cells) if cell_count else ())]
+    messages = []
+    for platform, name, own in entities:
+        payload = shared | own | {"unique_id": f"{node}_{name}"}
+        if "json_attributes_template" in own:
+            payload["json_attributes_topic"] = health
+        topic = f"{settings.discovery_prefix}/{platform}/{node}/{name}/config"
+        messages.append((topic, to_json(payload)))
+    return tuple(messages)
+
+
+def _node_id(agent_id: str) -> str:
+    """In Home Assistant's alphabet, yet different for "bus 1" and "bus_1"."""
+    plain = re.sub(r"[^a-zA-Z0-9_-]", "_", agent_id)
+    mark = "" if plain == agent_id else f"_{zlib.crc32(agent_id.encode()):08x}"
+    return f"capwatch_{plain}{mark}"
+
+
+def _module() -> Iterator[Entity]:
+    yield "sensor", "state", _verdict("Verdict", "value_json")
+    reason = {"name": "Reason", "value_template": "{{ value_json.reason[:255] }}"}
+    yield "sensor", "reason", reason | _DIAGNOSTIC
+    worn = f"{{{{ {{'{GOOD}': 'OFF', '{DEGRADED}': 'OFF', '{END_OF_LIFE}': 'ON'}}"
+    worn += ".get(value_json.state) }}"
+    yield "binary_sensor", "end_of_life", _problem("End of life", worn)
+    alarm = _problem("Alarm", "{{ 'ON' if value_json.alarms else 'OFF' }}")
+    yield "binary_sensor", "alarm", alarm | _attributes("alarms", "alarm_reasons")
+    for key in _NUMBERS:
+        interval = _attributes(_INTERVALS[key]) if key in _INTERVALS else {}
+        yield "sensor", key, _number(key, f"value_json.get('{key}')") | interval
+    for index, side in enumerate(("shortest", "longest")):
+        bound = _number(
+            "remaining_h", f"(value_json.get('remaining_interval_h') or [none] * 2)[{index}]"
+        )
+        named = {"name": f"Remaining life, {side}"}
+        yield "sensor", f"remaining_{side}_h", bound | named | _DIAGNOSTIC
+    date = {"name": "Replace by", "value_template": "{{ value_json.get('replace_by') }}"}
+    yield "sensor", "replace_by", date | {"device_class": "date"} | _attributes("limited_by")
+
+
+def _cells(count: int, each: bool) -> Iterator[Entity]:
+    weakest = {"name": "Weakest cell", "value_template": "{{ value_json.get('weakest_cell') }}"}
+    yield "sensor", "weakest_cell", weakest
+    for number in range(1, count + 1) if each else ():
+        # A document has no cells until the first samples arrive.
+        cell = f"(value_json.cells[{number - 1}:] + [{{}}])[0]"
+        yield (
+            "sensor",
+            f"cell{number}_state",
+            _verdict(f"Cell {number} verdict", cell) | _DIAGNOSTIC,
+        )
+        for key in ("soh_percent", "capacitance_f", "esr_ohm", "voltage_v"):
+            own = _number(key, f"{cell}.get('{key}')") | _DIAGNOSTIC
+            own["name"] = f"Cell {number} {own['name'].lower().replace('esr', 'ESR')}"
+            # Each enabled entity parses the whole document, so most start switched off.
+            yield "sensor", f"cell{number}_{key}", own if key == "soh_percent" else own | _OFF
+
+
+def _verdict(name: str, holder: str) -> dict[str, Any]:
+    template = f"{{% set s = {holder}.get('state') %}}{{{{ s if s in {_VERDICTS} else None }}}}"
+    return {"name": name, "device_class": "enum", "options": _VERDICTS, "value_template": template}
+
+
+def _problem(name: str, template: str) -> dict[str, Any]:
+    return {"name": name, "device_class": "problem", "value_template": template}
+
+
+def _number(key: str, expression: str) -> dict[str, Any]:
+    """The text "None" is how a template says that a value is not known."""
+    name, unit, factor, decimals, further = _NUMBERS[key]
+    scaled = "x" if factor == 1 else f"None if x is none else (x * {factor:.9g}) | round(6)"
+    return {
+        "name": name,
+        "value_template": f"{{% set x = {expression} %}}{{{{ {scaled} }}}}",
+        "state_class": "measurement",
+        "suggested_display_precision": decimals,
+        **({"unit_of_measurement": unit} if unit else {}),
+        **further,
+    }
+
+
+def _attributes(*keys: str) -> dict[str, Any]:
+    pairs = ", ".join(f"'{key}': value_json.get('{key}')" for key in keys)
+    return {"json_attributes_template": f"{{{{ {{{pairs}}} | tojson }}}}"}

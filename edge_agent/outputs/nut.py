@@ -1,0 +1,61 @@
+"""Health as a status file for the dummy-ups driver of Network UPS Tools."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+
+from edge_agent.config.file import Config
+from edge_agent.health.report import END_OF_LIFE, UNKNOWN, Document
+from edge_agent.outputs.status_file import StatusFile
+
+# NUT's name, the document's key and the format. NUT has no names for farads and ohms.
+_NUMBERS = (
+    ("battery.charge", "soc_percent", ".0f"),
+    ("battery.voltage", "voltage_v", ".3f"),
+    ("battery.current", "current_a", ".3f"),
+    ("battery.temperature", "temperature_c", ".1f"),
+    ("battery.runtime", "holdup_s", ".0f"),
+    ("experimental.capwatch.soh_percent", "soh_percent", ".0f"),
+    ("experimental.capwatch.capacitance_f", "capacitance_f", ".4f"),
+    ("experimental.capwatch.esr_ohm", "esr_ohm", ".7f"),
+    ("experimental.capwatch.remaining_h", "remaining_h", ".0f"),
+)
+_LONGEST_VALUE = 200  # the driver's buffers hold 256 bytes
+
+
+def open_output(config: Config) -> StatusFile:
+    assert config.nut
+    return StatusFile(config.nut.path, partial(variables, config))
+
+
+def variables(config: Config, document: Document, running: bool) -> str:
+    """Each name is always there: the driver keeps an old value until it reads an empty one."""
+    worn_out = document["state"] == END_OF_LIFE
+    live = document if running else {}
+    cells = document["cells"]
+    values = {
+        "ups.mfr": "capwatch",
+        "ups.model": f"{config.cell.rated_f:g} F supercapacitor",
+        "ups.id": config.id,
+        # Never OB or LB, on which upsmon would shut machines down.
+        "ups.status": "OL RB" if worn_out else "OL",
+        "ups.alarm": " ".join(document["alarms"]) if running else "capwatch is not running",
+        "battery.type": "supercapacitor",
+        "battery.voltage.nominal": f"{config.cell.channel_v * max(len(cells), 1):g}",
+        "battery.status": document["state"] if running or worn_out else UNKNOWN,
+        "battery.packs.bad": str(sum(c["state"] == END_OF_LIFE for c in cells)) if cells else "",
+        "experimental.capwatch.reason": live.get("reason") or "",
+        "experimental.capwatch.replace_by": live.get("replace_by") or "",
+    }
+    for name, key, style in _NUMBERS:
+        values[name] = "" if live.get(key) is None else format(live[key], f"z{style}")
+    return "".join(f"{name}: {_quoted(value)}\n" for name, value in values.items())
+
+
+def _quoted(value: str) -> str:
+    """NUT's parser takes ASCII only."""
+    for sign, plain in {"Ω": "Ohm", "µ": "u", "°": "", "×": "x"}.items():
+        value = value.replace(sign, plain)
+    value = re.sub(r"[^ -~]", "?", value)[:_LONGEST_VALUE]
+    return '"' + re.sub(r'(["\\#])', r"\\\1", value) + '"'
