@@ -51,18 +51,27 @@ def _estimate(document: Document, name: str, suffix: str, unit: str) -> str:
 
 
 def life_rows(document: Document) -> list[Row]:
-    """The forecast, if there is one."""
+    """The forecast, or why a cell that has a verdict has none."""
     if (remaining_h := document.get("remaining_h")) is None:
-        return []
-    text = units.hours(remaining_h)
+        why = document.get("forecast_reason")
+        return [("Remaining life", f"not known: {why}")] if why and _judged(document) else []
+    text = units.hours(remaining_h) if remaining_h else "none"
     if remaining_h and (bounds := document.get("remaining_interval_h")):
         text += f" (90%: {units.hours_span(bounds)})"
     if limit := document.get("limited_by"):
         text += f", limited by {'ESR' if limit == 'esr' else limit}"
+    if document.get("forecast_basis") == "datasheet":
+        text += ", from the datasheet's endurance"
     rows = [("Remaining life", text)]
     if date := document.get("replace_by"):
         rows.append(("Replace by", date))
+    if document.get("mechanism") and (why := document.get("mechanism_reason")):
+        rows.append(("Ageing", why))
     return rows
+
+
+def _judged(document: Document) -> bool:
+    return document.get("state") != UNKNOWN
 
 
 def live_rows(document: Document) -> list[Row]:
@@ -112,4 +121,19 @@ def event_words(event: Event) -> str:
         return f"{event.get('alarm')} {'raised' if event.get('active') else 'cleared'}"
     if event.get("kind") == "state":
         return f"{state_words(event.get('previous'))} to {state_words(event.get('state'))}"
-    return str(event.get("kind"))
+    return str(event.get("notice") or event.get("kind")).replace("_", " ")
+
+
+def event_text(event: Event) -> str:
+    return ": ".join(filter(None, (event_words(event), event.get("reason"))))
+
+
+def alarm_texts(document: Document) -> list[str]:
+    return [": ".join(filter(None, row)) for row in alarm_rows(document)]
+
+
+def event_time(event: Event) -> str:
+    """Its date, or else how long the cell had been watched."""
+    if event.get("time"):
+        return units.moment(event["time"])
+    return f"after {units.duration(event.get('elapsed_s'))}"

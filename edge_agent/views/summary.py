@@ -23,12 +23,8 @@ def headline(document: Document) -> str:
 
 def details(document: Document, width: int = WIDTH) -> str:
     """All that follows the verdict: alarms, estimates, remaining life, readings and cells."""
-    alarms = [
-        ("Alarm", f"{name}: {reason}" if reason else name)
-        for name, reason in figures.alarm_rows(document)
-    ]
     groups = (
-        alarms,
+        [("Alarm", text) for text in figures.alarm_texts(document)],
         figures.estimate_rows(document) + figures.life_rows(document),
         figures.live_rows(document),
     )

@@ -94,6 +94,11 @@ def hours_span(bounds_h: Sequence[float | None] | None) -> str:
     return f"{hours(low)} to {hours(high)}"
 
 
+def moment(iso_time: str | None) -> str:
+    """A document's time, to the minute."""
+    return f"{iso_time[:10]} {iso_time[11:16]} UTC" if iso_time else NOT_KNOWN
+
+
 def _coarse(value: float) -> str:
     return f"{value:z.1f}".removesuffix(".0") if abs(value) < 10 else number(value, 2)
 
