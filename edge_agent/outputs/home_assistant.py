@@ -11,7 +11,7 @@ from typing import Any
 
 from edge_agent.config.file import Config
 from edge_agent.config.integrations import HomeAssistant
-from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, Document, to_json
+from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, STATES, Document, to_json
 
 Entity = tuple[str, str, dict[str, Any]]  # the platform, the object's id and its own settings
 
@@ -42,7 +42,6 @@ _INTERVALS = {
     "esr_ohm": "esr_interval_ohm",
     "remaining_h": "remaining_interval_h",
 }
-_VERDICTS = [GOOD, DEGRADED, END_OF_LIFE]  # "unknown" is Home Assistant's own word for none
 
 
 def discovery_messages(config: Config, document: Document) -> list[tuple[str, str]]:
@@ -86,8 +85,7 @@ def _node_id(agent_id: str) -> str:
 
 def _module() -> Iterator[Entity]:
     yield "sensor", "state", _verdict("Verdict", "value_json")
-    reason = {"name": "Reason", "value_template": "{{ value_json.reason[:255] }}"}
-    yield "sensor", "reason", reason | _DIAGNOSTIC
+    yield "sensor", "reason", _text("Reason", "value_json.reason[:255]") | _DIAGNOSTIC
     worn = f"{{{{ {{'{GOOD}': 'OFF', '{DEGRADED}': 'OFF', '{END_OF_LIFE}': 'ON'}}"
     worn += ".get(value_json.state) }}"
     yield "binary_sensor", "end_of_life", _problem("End of life", worn)
@@ -102,13 +100,12 @@ def _module() -> Iterator[Entity]:
         )
         named = {"name": f"Remaining life, {side}"}
         yield "sensor", f"remaining_{side}_h", bound | named | _DIAGNOSTIC
-    date = {"name": "Replace by", "value_template": "{{ value_json.get('replace_by') }}"}
-    yield "sensor", "replace_by", date | {"device_class": "date"} | _attributes("limited_by")
+    date = _text("Replace by", "value_json.get('replace_by')")
+    yield "sensor", "replace_by", date | {"icon": "mdi:calendar"} | _attributes("limited_by")
 
 
 def _cells(count: int, each: bool) -> Iterator[Entity]:
-    weakest = {"name": "Weakest cell", "value_template": "{{ value_json.get('weakest_cell') }}"}
-    yield "sensor", "weakest_cell", weakest
+    yield "sensor", "weakest_cell", _text("Weakest cell", "value_json.get('weakest_cell')")
     for number in range(1, count + 1) if each else ():
         # A document has no cells until the first samples arrive.
         cell = f"(value_json.cells[{number - 1}:] + [{{}}])[0]"
@@ -125,8 +122,12 @@ def _cells(count: int, each: bool) -> Iterator[Entity]:
 
 
 def _verdict(name: str, holder: str) -> dict[str, Any]:
-    template = f"{{% set s = {holder}.get('state') %}}{{{{ s if s in {_VERDICTS} else None }}}}"
-    return {"name": name, "device_class": "enum", "options": _VERDICTS, "value_template": template}
+    return _text(name, f"{holder}.get('state')") | {"device_class": "enum", "options": STATES}
+
+
+def _text(name: str, expression: str) -> dict[str, Any]:
+    """Older releases take "None" for not known in numbers only, but all know "unknown"."""
+    return {"name": name, "value_template": f"{{{{ {expression} or 'unknown' }}}}"}
 
 
 def _problem(name: str, template: str) -> dict[str, Any]:
@@ -136,7 +137,7 @@ def _problem(name: str, template: str) -> dict[str, Any]:
 def _number(key: str, expression: str) -> dict[str, Any]:
     """The text "None" is how a template says that a value is not known."""
     name, unit, factor, decimals, further = _NUMBERS[key]
-    scaled = "x" if factor == 1 else f"None if x is none else (x * {factor:.9g}) | round(6)"
+    scaled = "x" if factor == 1 else f"None if x is none else (x * {factor:.15g}) | round(6)"
     return {
         "name": name,
         "value_template": f"{{% set x = {expression} %}}{{{{ {scaled} }}}}",

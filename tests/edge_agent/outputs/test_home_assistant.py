@@ -21,7 +21,7 @@ UNITS = {
     "power": {"W"},
     "duration": {"d", "h", "min", "s"},
     "battery": {"%"},
-    **{name: {None} for name in ("enum", "date", "problem")},
+    **{name: {None} for name in ("enum", "problem")},
 }
 # Home Assistant drops a key that it does not know, so a slip would pass in silence.
 KEYS = {
@@ -79,7 +79,9 @@ def test_figures_arrive_in_the_entities_units():
 def test_what_is_not_known_is_unknown_and_never_fine():
     values = shown(unknown_document(), announced=module_document())
     assert (values.pop("alarm"), values.pop("reason")) == ("OFF", "no load has been seen yet")
-    assert set(values.values()) == {"None"}
+    words = {name for name, value in values.items() if value == "unknown"}
+    assert words == {"state", "replace_by", "weakest_cell", *(f"cell{n}_state" for n in "1234")}
+    assert {values[name] for name in values.keys() - words} == {"None"}
 
 
 def test_a_worn_cell_of_a_module():
