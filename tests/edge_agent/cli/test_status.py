@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from edge_agent.health.report import Report
+from tests.support.agents import running_agent, stopped_agent, write_config
 from tests.support.command import capwatch
 from tests.support.documents import document, module_document, unknown_document
-from tests.support.agents import running_agent, stopped_agent, write_config
 
 NUMBER = r"-?\d+(\.\d+)?"
 FIELD = rf"\w{{1,19}}=(U|{NUMBER}[s%]?)(;({NUMBER}:?)?){{0,4}}"  # the plugin guidelines' grammar

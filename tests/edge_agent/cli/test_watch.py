@@ -4,10 +4,10 @@ import subprocess
 import termios
 
 from edge_agent.health.report import Report
+from tests.support.agents import ageing_reports, running_agent, write_config
 from tests.support.broker import wait_for
 from tests.support.command import COMMAND, capwatch
 from tests.support.documents import document, module_document, unknown_document
-from tests.support.agents import ageing_reports, running_agent, write_config
 
 
 def test_without_a_terminal_it_prints_one_plain_frame(tmp_path):
