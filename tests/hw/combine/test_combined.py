@@ -6,14 +6,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from edge_agent.config.monitor import Ratings
+from edge_agent.monitor import Monitor
 from hw import registry
 from hw.combine import thermometers
 from hw.errors import CapwatchError
 from hw.source import Block, SourceUnavailable
 from tests.support.broker import wait_for
+from tests.support.sensors.cell import RATINGS
 from tests.support.terminal import collect
 
 SIMULATOR = {"kind": "simulator", "speed": 0, "thermometers": "one"}
+HOURS_LATER = SimpleNamespace(monotonic=lambda: time.monotonic() + 7200)
 
 
 class Scripted:
@@ -85,7 +89,7 @@ def test_a_lasting_fault_in_a_part_reaches_the_reader(opened):
 
 
 def test_a_thermometer_that_hangs_or_drops_out_holds_nothing_up(opened, monkeypatch, caplog):
-    first, second = scripted(), scripted(ramp(np.zeros(1), celsius=40.0), hold_s=7200)
+    first, second = scripted(), scripted(ramp(np.zeros(1), celsius=40.0), hold_s=86400)
     source = opened(SIMULATOR, cells=256, temperature=[first, second])
 
     def reads(expected):
@@ -94,9 +98,7 @@ def test_a_thermometer_that_hangs_or_drops_out_holds_nothing_up(opened, monkeypa
     wait_for(lambda: reads([np.nan, 40]))
     first["script"].put(ramp(np.zeros(1), celsius=30.0))
     wait_for(lambda: reads([30, 40]))
-    monkeypatch.setattr(
-        thermometers, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + 3600)
-    )
+    monkeypatch.setattr(thermometers, "time", HOURS_LATER)
     for _ in range(3):
         first["script"].put(SourceUnavailable("its checksum is wrong"))
     wait_for(lambda: reads([np.nan, 40]) and first["script"].empty() and caplog.messages)
@@ -125,3 +127,20 @@ def test_a_thermometer_that_hangs_or_drops_out_holds_nothing_up(opened, monkeypa
 def test_bad_settings(table, message, opened):
     with pytest.raises(CapwatchError, match=message):
         opened(table)
+
+
+def test_hours_without_a_thermometer_do_not_make_a_cold_cell_worn(opened, monkeypatch):
+    thermometer = scripted(ramp(np.zeros(1), celsius=-25.0))
+    source = opened(SIMULATOR, temperature_c=-25, esr_ratio=1.3, rate_hz=5, temperature=thermometer)
+    monitor = Monitor(Ratings(**RATINGS))
+    wait_for(lambda: np.isfinite(source.read(0).temperature_c).all())
+    monitor.feed_block(source.read(0))
+    before = monitor.health()
+    monkeypatch.setattr(thermometers, "time", HOURS_LATER)
+    for _ in range(2):  # of 1.8 hours each
+        monitor.feed_block(source.read(0))
+    after = monitor.health()
+    assert after["temperature_c"] is None and "temperature_missing" in after["alarms"]
+    assert after["state"] == "good" and after["esr_ohm"] == pytest.approx(
+        before["esr_ohm"], rel=0.05
+    )

@@ -154,3 +154,11 @@ def test_each_obstacle_comes_with_its_fix(rig_of, opened, monkeypatch):
 def test_bad_settings(settings, message, rig_of, opened):
     with pytest.raises(CapwatchError, match=message):
         opened(rig_of("ina226").table, **settings)
+
+
+def test_a_shunt_that_is_too_large_raises_an_alarm_and_spoils_no_estimate(rig_of, opened):
+    rig = rig_of("ina226", driven(1))
+    rig.chip.shunt_ohm = 0.004  # full scale is 20 A, and the drive draws up to 35
+    source = opened(rig.table, shunt_ohm=0.004, max_current_a=None, rate_hz=25)
+    health = assert_estimates_are_true(sample_for(source, rig.clock, 145), rig.cell, 0.02)
+    assert "sensor_clipped" in health["alarms"]
