@@ -8,7 +8,8 @@ import pytest
 from hw.errors import CapwatchError
 from hw.registry import KINDS
 from hw.source import SourceUnavailable
-from tests.support.sensors.rigs import CELSIUS, RIGS
+from tests.support.sensors.rig import CELSIUS
+from tests.support.sensors.rigs import RIGS
 from tests.support.terminal import collect
 
 every_kind = pytest.mark.parametrize("kind", RIGS)
