@@ -1,0 +1,1 @@
+"""Fits models to spectra and logs, and judges the result."""
