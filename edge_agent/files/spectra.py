@@ -1,0 +1,195 @@
+"""Impedance spectra, from plain CSV and from instruments' exports."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from edge_agent.files import units
+from edge_agent.files.options import AS_FOUND, TableOptions
+from edge_agent.files.quantities import Quantity
+from edge_agent.files.reading import Reading
+from edge_agent.files.table import Table, read_table
+from edge_agent.lab.models.laws import CELSIUS_RANGE, VOLT_RANGE
+from edge_agent.lab.spectrum import HERTZ_RANGE, OHM_RANGE, SAME_C, SAME_V, Spectrum, levels, within
+from hw.errors import CapwatchError
+from kernels.arrays import Bools, Complexes, Floats
+
+MAX_ROWS = 200_000  # of a file, which may hold many spectra, or rows of direct current
+MAX_SPECTRA = 200
+Sign = Literal["negative", "positive"]  # of a capacitor's imaginary part or phase, in the file
+
+_FEWEST_POINTS = 4
+_MINUS = "(?:-|minus|neg(?:ative)?)"
+_REAL = "(?:re|real|realpart|realteil)"
+_IMAGINARY = "(?:im|img|imag|imaginary|imaginarypart|imaginärteil)"
+_Z = "(?:z|impedance)"
+
+FREQUENCY = Quantity(
+    "frequency",
+    ("freq|frequency|frequenz|fréquence|frecuencia|频率", "f|omega|angularfrequency"),
+    units.HERTZ,
+    "Hz",
+    "frequency_hz",
+    by_unit=True,
+    position=0,
+)
+REAL = Quantity(
+    "real",
+    (f"{_Z}?{_REAL}{_Z}?|z'a?|zr|zprime", "z1|resistance|rs?|esr"),
+    units.OHMS,
+    "ohm",
+    "real_ohm",
+    position=1,
+    instead=("magnitude",),
+)
+IMAGINARY = Quantity(
+    "imag",
+    (
+        f"{_MINUS}?(?:{_Z}?{_IMAGINARY}{_Z}?|z''b?|zi|zdoubleprime)",
+        f"{_MINUS}?(?:z2|reactance|xs?)",
+    ),
+    units.OHMS,
+    "ohm",
+    "imag_ohm",
+    position=2,
+    instead=("phase",),
+)
+MAGNITUDE = Quantity(
+    "magnitude",
+    (rf"\|z\||{_Z}?(?:mod|modulus|mag|magnitude|abs){_Z}?", _Z),
+    units.OHMS,
+    "ohm",
+    "magnitude_ohm",
+    required=False,
+)
+PHASE = Quantity(
+    "phase",
+    (f"{_MINUS}?(?:{_Z}?(?:phase|phz|phaseangle|angle|arg|theta|phi|θ|φ){_Z}?)",),
+    units.DEGREES,
+    "deg",
+    "phase_deg",
+    required=False,
+)
+# Narrower than a log's: an export also has the amplitude, in volts.
+BIAS = Quantity(
+    "voltage",
+    ("voltage|ecell", "(?:dc|bias|cell)(?:voltage|potential)|potential|ewe|[veu]dc"),
+    units.VOLTS,
+    "V",
+    "voltage_v",
+    required=False,
+)
+TEMPERATURE = Quantity(
+    "temperature", ("temperature", "temp"), units.CELSIUS, "degC", "temperature_c", required=False
+)
+SPECTRUM = (FREQUENCY, REAL, IMAGINARY, MAGNITUDE, PHASE, BIAS, TEMPERATURE)
+
+
+def read_spectra(
+    path: str | Path, options: TableOptions = AS_FOUND, sign: Sign | None = None
+) -> tuple[list[Spectrum], Reading]:
+    """A spectrum for each voltage and temperature in the file, and how the file was read."""
+    table = read_table(path, SPECTRUM, options, MAX_ROWS)
+    table = table.keep(within(table.values[FREQUENCY.key], HERTZ_RANGE), "no usable frequency")
+    table = table.keep(within(np.abs(_as_written(table)), OHM_RANGE), "no usable impedance")
+    hertz, ohms, reading = table.values[FREQUENCY.key], _as_written(table), table.reading
+    if _is_conjugate(hertz, ohms, sign, reading):
+        ohms = ohms.conj()
+    volts = _condition(table, BIAS, VOLT_RANGE)
+    celsius = _condition(table, TEMPERATURE, CELSIUS_RANGE)
+    sweeps = _sweeps(hertz, volts, celsius, reading)
+    spectra = [
+        Spectrum.of(
+            hertz[rows],
+            ohms[rows],
+            f"{reading.name}, sweep {k}" if len(sweeps) > 1 else reading.name,
+            _typical(volts[rows]),
+            _typical(celsius[rows]),
+        )
+        for k, rows in enumerate(sweeps, 1)
+    ]
+    return spectra, reading
+
+
+def read_spectrum(
+    path: str | Path, options: TableOptions = AS_FOUND, sign: Sign | None = None
+) -> tuple[Spectrum, Reading]:
+    """As `read_spectra`, for a file that must hold only one."""
+    spectra, reading = read_spectra(path, options, sign)
+    if len(spectra) > 1:
+        raise CapwatchError(
+            f"{reading.name}: it holds {len(spectra)} spectra, at different voltages or "
+            "temperatures; put each in a file of its own"
+        )
+    return spectra[0], reading
+
+
+def _as_written(table: Table) -> Complexes:
+    values = table.values
+    with np.errstate(all="ignore"):  # an absurd cell becomes NaN, and its row is skipped
+        if REAL.key in values and IMAGINARY.key in values:
+            return np.asarray(values[REAL.key] + 1j * values[IMAGINARY.key], np.complex128)
+        if MAGNITUDE.key in values and PHASE.key in values:
+            return values[MAGNITUDE.key] * np.exp(1j * np.radians(values[PHASE.key]))
+    raise CapwatchError(
+        f"{table.reading.name}: it needs the real and imaginary parts, or the magnitude and phase; "
+        "name them with --column real=NAME --column imag=NAME, or magnitude= and phase="
+    )
+
+
+def _is_conjugate(hertz: Floats, ohms: Complexes, sign: Sign | None, reading: Reading) -> bool:
+    """The user's word settles it. Otherwise the header's does, unless no cell could behave so."""
+    if sign:
+        return sign == "positive"
+    (column,) = reading.columns.get(IMAGINARY.key) or reading.columns[PHASE.key]
+    negated = re.match(_MINUS, column.stem, re.IGNORECASE) is not None
+    if not _is_upside_down(hertz, ohms.conj() if negated else ohms):
+        return negated
+    found, other = ("negative", "positive") if negated else ("positive", "negative")
+    reading.note(
+        f"{column.name!r} is {found} where the cell is a capacitor, and is read accordingly; "
+        f"--capacitive-sign {other} says otherwise"
+    )
+    return not negated
+
+
+def _is_upside_down(hertz: Floats, ohms: Complexes) -> bool:
+    """Is the slow half inductive, and yet no inductor, whose Im Z / f would be level?"""
+    slow = hertz <= np.median(hertz)
+    if slow.all() or np.angle(ohms[slow]).sum() <= 0:
+        return False
+    henries = ohms.imag / hertz
+    return bool(np.median(henries[slow]) > 2 * np.median(henries[~slow]))
+
+
+def _condition(table: Table, quantity: Quantity, bounds: tuple[float, float]) -> Floats:
+    """NaN where there is none; an instrument with no probe writes a value such as -327.67 °C."""
+    values = table.values.get(quantity.key, np.full(len(table), np.nan))
+    return np.where(within(values, bounds), values, np.nan)
+
+
+def _typical(values: Floats) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if known.size else None
+
+
+def _sweeps(hertz: Floats, volts: Floats, celsius: Floats, reading: Reading) -> list[Bools]:
+    """The rows of each spectrum. A sweep whose conditions jump midway is still one."""
+    keys = levels(volts, SAME_V) * hertz.size + levels(celsius, SAME_C)
+    distinct, counts = np.unique(keys, return_counts=True)
+    if np.count_nonzero(counts >= _FEWEST_POINTS) > MAX_SPECTRA:
+        raise CapwatchError(f"{reading.name}: it has more spectra than the limit of {MAX_SPECTRA}")
+    sweeps = [keys == key for key in distinct[counts >= _FEWEST_POINTS]]
+    if len(sweeps) < 2 or max(hertz[s].min() for s in sweeps) >= min(
+        hertz[s].max() for s in sweeps
+    ):
+        return [np.ones(hertz.size, bool)]
+    if left_out := int(counts[counts < _FEWEST_POINTS].sum()):
+        reading.note(
+            f"{left_out} of the rows share their conditions with no sweep, and are left out"
+        )
+    return sorted(sweeps, key=lambda rows: int(np.argmax(rows)))
