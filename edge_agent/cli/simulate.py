@@ -1,0 +1,204 @@
+"""Computes a model's voltage under a load, its cover curves, or its SPICE form."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import logging
+import sys
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from edge_agent.cli import options, saving, tables
+from edge_agent.files.model_file import load_cell, model_text
+from edge_agent.files.profile import PROFILE, csv_lines, read_profile
+from edge_agent.lab.models.cell import Cell
+from edge_agent.lab.models.published import PUBLISHED
+from edge_agent.lab.models.table import MODELS
+from edge_agent.lab.models.variants import cell_with, module_of
+from edge_agent.lab.plotting import picture_format
+from edge_agent.lab.simulation.cover import cover_curves
+from edge_agent.lab.simulation.ladders import ladders_for
+from edge_agent.lab.simulation.log_fit import fit_logs
+from edge_agent.lab.simulation.pictures import draw_cover, draw_run
+from edge_agent.lab.simulation.profile import Profile
+from edge_agent.lab.simulation.run import Document, Run
+from edge_agent.lab.simulation.spice import subcircuit
+from edge_agent.lab.simulation.steps import MAX_STEPS, parse_step
+from edge_agent.views.simulation_text import simulation_text
+from edge_agent.views.text import labelled
+from hw.errors import CapwatchError
+from kernels.arrays import Floats
+
+Columns = dict[str, Floats]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    names = (("Published cells:", ", ".join(PUBLISHED)), ("Models:", ", ".join(MODELS)))
+    parser.epilog = "\n".join(labelled(names))
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a published cell, a saved model, or a model's name")
+    add("profile", nargs="?", metavar="PROFILE", help="a table of time, and current or power")
+    add = parser.add_argument_group("the cell").add_argument
+    add("--fit-to", action="append", metavar="LOG", help="fit the named model to this log first")
+    add("--branches", type=int, metavar="N", help="of the multipore or rc-ladder to be fitted")
+    add("--set", type=_setting, action="append", metavar="NAME=X", help="a parameter's value")
+    add("--series", type=int, default=1, metavar="N", help="cells in series")
+    add("--parallel", type=int, default=1, metavar="N", help="cells in parallel")
+    add("--rated-v", type=options.positive, metavar="V", help="rated voltage of one cell")
+    add("--start-v", type=float, metavar="V", help="the settled voltage at the start")
+    add("--temperature", type=float, metavar="C", help="in place of the profile's or the model's")
+    add = parser.add_argument_group("the load").add_argument
+    add("--step", action="append", metavar="TEXT", help="such as 'discharge 3 A until 1.35 V'")
+    add("--repeat", type=int, default=1, metavar="N", help="run the steps N times")
+    add("--hold", action="store_true", help="keep each row's load until the next; do not ramp")
+    add("--current", type=options.positive, metavar="A", help="of a discharge log that has none")
+    add("--cutoff-v", type=float, metavar="V", help="end each log where it falls below this")
+    add("--cover", type=options.positive, metavar="A", help="cover curves for this peak current")
+    add = parser.add_argument_group("results").add_argument
+    add("--compare", action="store_true", help="also run RC ladders of 1 to 3 pairs")
+    add("--beside", action="append", metavar="MODEL", help="also run this published or saved one")
+    add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
+    add("--csv", metavar="FILE", help="write every row; - is standard output")
+    add("--spice", metavar="FILE", help="write a SPICE subcircuit")
+    add("--save", metavar="FILE", help="write the model, for another run")
+    add("--force", action="store_true", help="let --csv, --spice and --save replace a file")
+    options.add_json(parser)
+    tables.add_table_options(parser, PROFILE)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    logs = [_read(path, arguments) for path in arguments.fit_to or ()]
+    profile = _read(arguments.profile, arguments) if arguments.profile else None
+    cell = _cell(arguments, logs)
+    document = {
+        "name": arguments.model,
+        "model": cell.model,
+        "parameters": cell.parameters,
+        "rated_v": cell.rated_v,
+    }
+    columns: Columns = {}
+    if arguments.cover:
+        document["cover"], columns = _cover(cell, arguments)
+    elif arguments.step or profile or logs:
+        figures, columns = _run(cell, profile or next(iter(logs), None), logs, arguments)
+        document |= figures
+    if arguments.save:
+        saving.write_lines(arguments.save, [model_text(cell)])
+    if arguments.spice:
+        start_v = cell.voltage_v if arguments.start_v is None else arguments.start_v
+        text = subcircuit(cell, Path(arguments.spice).stem, start_v, arguments.temperature)
+        saving.write_lines(arguments.spice, [text])
+    if arguments.csv == "-":
+        sys.stdout.writelines(csv_lines(columns))
+        return 0
+    if arguments.csv:
+        saving.write_lines(arguments.csv, csv_lines(columns))
+    print(json.dumps(document, allow_nan=False) if arguments.json else simulation_text(document))
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    """Refuses what makes no sense before any slow work."""
+    loads = sum(map(bool, (arguments.profile, arguments.step, arguments.cover)))
+    compares = arguments.compare or arguments.beside
+    wants_load = (
+        arguments.plot or arguments.csv or compares or not (arguments.spice or arguments.save)
+    )
+    for wrong, message in (
+        (loads > 1, "give only one of PROFILE, --step and --cover"),
+        (
+            wants_load and not loads and not arguments.fit_to,
+            "give a load: a PROFILE, --cover A, or steps such as --step 'discharge 3 A for 5 s'",
+        ),
+        (compares and arguments.cover, "--cover is for one model, so not --compare or --beside"),
+        (arguments.csv == "-" and arguments.json, "--csv - and --json both use standard output"),
+        (arguments.branches is not None and not arguments.fit_to, "--branches needs --fit-to"),
+        (arguments.repeat != 1 and not arguments.step, "--repeat needs --step"),
+        (not 1 <= arguments.repeat <= MAX_STEPS, f"--repeat must be from 1 to {MAX_STEPS}"),
+    ):
+        if wrong:
+            raise CapwatchError(message)
+    if arguments.plot:
+        picture_format(arguments.plot)
+    inputs = [
+        arguments.model,
+        arguments.profile,
+        *(arguments.fit_to or ()),
+        *(arguments.beside or ()),
+    ]
+    targets = (arguments.save, arguments.spice, None if arguments.csv == "-" else arguments.csv)
+    saving.check_targets(targets, inputs, arguments.force)
+
+
+def _read(path: str, arguments: argparse.Namespace) -> Profile:
+    profile, reading = read_profile(
+        path,
+        tables.table_options(arguments),
+        current_a=arguments.current,
+        cutoff_v=arguments.cutoff_v,
+        temperature_c=arguments.temperature,
+    )
+    tables.report_reading(reading)
+    return profile.held() if arguments.hold else profile
+
+
+def _cell(arguments: argparse.Namespace, logs: list[Profile]) -> Cell:
+    name, changes = arguments.model, dict(arguments.set or ())
+    if logs:  # they are of the whole module already
+        rated_v = arguments.rated_v * arguments.series if arguments.rated_v else logs[0].rated_v
+        return cell_with(
+            fit_logs(logs, name, branches=arguments.branches, rated_v=rated_v), changes
+        )
+    if name in MODELS and not changes:
+        raise CapwatchError(f"{name} needs its parameters: give --fit-to LOG, or --set NAME=X")
+    cell = cell_with(name if name in MODELS else load_cell(name), changes)
+    cell = replace(cell, rated_v=arguments.rated_v or cell.rated_v)
+    return module_of(cell, arguments.series, arguments.parallel)
+
+
+def _run(
+    cell: Cell, profile: Profile | None, logs: list[Profile], arguments: argparse.Namespace
+) -> tuple[Document, Columns]:
+    rivals = ladders_for(cell, logs) if arguments.compare else {}
+    for name in arguments.beside or ():
+        rivals[name] = module_of(load_cell(name), arguments.series, arguments.parallel)
+    texts = (arguments.step or []) * arguments.repeat
+    if profile and not texts:
+        rated = replace(cell, rated_v=cell.rated_v or profile.rated_v)
+        result = Run.of_profile(rated, profile, arguments.start_v, rivals)
+    else:
+        steps = [parse_step(text) for text in texts]
+        result = Run.of_steps(cell, steps, arguments.start_v, arguments.temperature, rivals)
+    for warning in result.warnings():
+        logging.warning(warning)
+    if arguments.plot:
+        draw_run(result, arguments.model, arguments.plot)
+    figures = result.document()
+    figures["steps"] = [
+        {"step": text} | end for text, end in zip(texts, figures["steps"], strict=False)
+    ]
+    return figures, result.columns()
+
+
+def _cover(cell: Cell, arguments: argparse.Namespace) -> tuple[Document, Columns]:
+    if arguments.start_v is None and not cell.rated_v:
+        raise CapwatchError("the model has no rated voltage to take half of; give --start-v")
+    around_v = (cell.rated_v or 0.0) / 2 if arguments.start_v is None else arguments.start_v
+    cover = cover_curves(cell, arguments.cover, around_v, temperature_c=arguments.temperature)
+    if arguments.plot:
+        draw_cover(cover, arguments.model, arguments.plot)
+    columns = {key: getattr(cover, key) for key in ("frequency_hz", "lowest_v", "highest_v")}
+    lists = {key: column.tolist() for key, column in columns.items()}
+    return {"amplitude_a": cover.amplitude_a, "around_v": around_v, **lists}, columns
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected such as r0_ohm=0.02, not {text!r}") from None
