@@ -8,6 +8,7 @@ import logging
 import sys
 from pathlib import Path
 
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from edge_agent.cli import options, saving, tables
@@ -28,7 +29,7 @@ from edge_agent.lab.simulation.spice import subcircuit
 from edge_agent.lab.simulation.steps import MAX_STEPS, parse_step
 from edge_agent.views.simulation_text import simulation_text
 from edge_agent.views.text import labelled
-from hw.errors import CapwatchError
+from hw.errors import CapwatchError, suggest
 from kernels.arrays import Floats
 
 Columns = dict[str, Floats]
@@ -74,12 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     logs = [_read(path, arguments) for path in arguments.fit_to or ()]
     profile = _read(arguments.profile, arguments) if arguments.profile else None
     cell = _cell(arguments, logs)
-    document = {
-        "name": arguments.model,
-        "model": cell.model,
-        "parameters": cell.parameters,
-        "rated_v": cell.rated_v,
-    }
+    document = {"name": arguments.model, **to_builtins(cell)}
     columns: Columns = {}
     if arguments.cover:
         document["cover"], columns = _cover(cell, arguments)
@@ -117,6 +113,10 @@ def _check(arguments: argparse.Namespace) -> None:
         (compares and arguments.cover, "--cover is for one model, so not --compare or --beside"),
         (arguments.csv == "-" and arguments.json, "--csv - and --json both use standard output"),
         (arguments.branches is not None and not arguments.fit_to, "--branches needs --fit-to"),
+        (
+            arguments.fit_to and arguments.model not in MODELS,
+            f"--fit-to needs a model's name; {suggest(arguments.model, MODELS)}",
+        ),
         (arguments.repeat != 1 and not arguments.step, "--repeat needs --step"),
         (not 1 <= arguments.repeat <= MAX_STEPS, f"--repeat must be from 1 to {MAX_STEPS}"),
     ):

@@ -134,7 +134,8 @@ def _as_written(table: Table) -> Complexes:
         if REAL.key in values and IMAGINARY.key in values:
             return np.asarray(values[REAL.key] + 1j * values[IMAGINARY.key], np.complex128)
         if MAGNITUDE.key in values and PHASE.key in values:
-            return values[MAGNITUDE.key] * np.exp(1j * np.radians(values[PHASE.key]))
+            turn = np.exp(1j * np.radians(values[PHASE.key]))
+            return np.asarray(values[MAGNITUDE.key] * turn, np.complex128)
     raise CapwatchError(
         f"{table.reading.name}: it needs the real and imaginary parts, or the magnitude and phase; "
         "name them with --column real=NAME --column imag=NAME, or magnitude= and phase="

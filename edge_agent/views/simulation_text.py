@@ -17,13 +17,22 @@ def simulation_text(document: Document) -> str:
     values = ", ".join(f"{key}={value:.5g}" for key, value in document["parameters"].items())
     name, model = document["name"], document["model"]
     rows = [("Model", model if name == model else f"{name} ({model})"), ("Parameters", values)]
-    blocks = [labelled(rows, _MARGIN)]
+    blocks = [labelled(rows + _laws(document), _MARGIN)]
     if "rows" in document:
         blocks[0] += labelled(_outcome(document), _MARGIN)
         blocks += [_steps(document["steps"]), _comparison(document)]
     if "cover" in document:
         blocks.append(_cover(document["cover"]))
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+
+
+def _laws(document: Document) -> list[tuple[str, str]]:
+    kinds = {law["law"] for law in document["capacitance_laws"]}
+    names = [f"C(V) {kind}" for kind in sorted(kinds)]
+    names += ["layers by voltage"] * bool(document["rated_layers"])
+    names += ["R(T)"] * bool(document["electrolyte_laws"] or document["series_laws"])
+    place = f"{document['voltage_v']:z.2f} V and {units.celsius(document['temperature_c'])}"
+    return [("Laws", f"{', '.join(names)}; the parameters hold at {place}" if names else "none")]
 
 
 def _volts(value: float | None) -> str:

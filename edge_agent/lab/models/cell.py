@@ -25,7 +25,7 @@ from kernels.arrays import Floats
 SLOW = np.array([2 * np.pi * 0.01])  # the ω at which a fractional element's capacitance is read
 
 
-class Cell(Settings, frozen=True, omit_defaults=True):
+class Cell(Settings, frozen=True):
     """`parameters` hold at `voltage_v` and `temperature_c`; the laws give the change from there.
 
     Several laws of a kind, each for its own temperature or voltage, are interpolated.

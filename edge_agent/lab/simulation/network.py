@@ -11,7 +11,7 @@ from edge_agent.lab.models.cell import SLOW, Cell
 from edge_agent.lab.models.circuit import LEADS, Parallel
 from edge_agent.lab.models.elements import BoundedDiffusion, Element, Pore, Resistor, Values
 from edge_agent.lab.models.frequency_voltage import MOST_SHARE, Layers
-from edge_agent.lab.models.laws import CELSIUS_RANGE
+from edge_agent.lab.models.laws import CELSIUS_RANGE, VOLT_RANGE
 from edge_agent.lab.simulation.banks import Bank, element_bank, joined, one_mode, pore_banks
 from hw.errors import CapwatchError
 from kernels.arrays import Complexes, Floats
@@ -60,6 +60,11 @@ class Node:
         weights = self.link.weights * np.interp(volts, GRID_V, self.ohm_scale)
         weights[np.isinf(self.link.times_s)] /= time_scale
         return Bank(self.link.times_s * time_scale, weights)
+
+
+def check_voltage(volts: float) -> None:
+    if not abs(volts) <= VOLT_RANGE[1]:
+        raise CapwatchError(f"the voltage must be below {VOLT_RANGE[1]:g} V, not {volts:g}")
 
 
 def build_network(cell: Cell, celsius: float) -> list[Node]:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.lab.models.cell import Cell
-from edge_agent.lab.models.laws import VOLT_RANGE
 from edge_agent.lab.simulation.banks import joined
-from edge_agent.lab.simulation.network import GRID_V, Node, build_network
+from edge_agent.lab.simulation.network import GRID_V, Node, build_network, check_voltage
 from edge_agent.lab.simulation.profile import Profile
 from hw.errors import CapwatchError
 from kernels.arrays import Floats
@@ -47,8 +46,7 @@ class Simulator:
 
     def settle(self, volts: float) -> None:
         """As after a long hold at `volts`."""
-        if not abs(volts) <= VOLT_RANGE[1]:
-            raise CapwatchError(f"the voltage must be below {VOLT_RANGE[1]:g} V, not {volts:g}")
+        check_voltage(volts)
         self._settled_v = volts
         rest_v = np.array([np.interp(volts, GRID_V, row) for row in self._tree.linear_v])
         modes, amps = np.zeros(self._tree.times_s.size), np.zeros(2 * rest_v.size)

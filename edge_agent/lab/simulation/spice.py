@@ -10,7 +10,7 @@ import numpy as np
 from edge_agent.lab.models.cell import Cell
 from edge_agent.lab.models.circuit import LEADS
 from edge_agent.lab.simulation.banks import Bank
-from edge_agent.lab.simulation.network import GRID_V, Node, build_network
+from edge_agent.lab.simulation.network import GRID_V, Node, build_network, check_voltage
 from kernels.arrays import Floats
 
 _HOLD_S = 1e9  # a capacitor leaks this slowly, which gives the operating point a path
@@ -20,6 +20,7 @@ def subcircuit(
     cell: Cell, name: str = "supercap", start_v: float = 0.0, temperature_c: float | None = None
 ) -> str:
     """Capacitance follows voltage; resistances are those at `start_v` and the temperature."""
+    check_voltage(start_v)
     celsius = cell.temperature_c if temperature_c is None else temperature_c
     name = re.sub(r"[^A-Za-z0-9_]", "_", name)
     nodes = build_network(cell, celsius)

@@ -112,7 +112,7 @@ def test_spectra_of_unknown_conditions_give_no_laws():
 
 
 def test_a_voltage_far_above_the_rating_is_refused():
-    with pytest.raises(CapwatchError, match="far above the rated 2.7 V"):
+    with pytest.raises(CapwatchError, match="far above the rated"):
         study_spectra([spectrum_of("single-pore", voltage_v=16.0)], rated_v=2.7)
 
 

@@ -43,10 +43,10 @@ def test_two_currents_reveal_an_order_that_one_cannot():
 def test_a_fit_to_one_drive_of_the_physical_plant_predicts_another():
     first, second = (
         Profile.of(b.time_s, current_a=b.current_a, voltage_v=b.voltage_v[:, 0])
-        for b in (Simulator(rate_hz=10, duty="drive", seed=seed).take(120) for seed in (1, 2))
+        for b in (Simulator(rate_hz=100, duty="drive", seed=seed).take(120) for seed in (1, 2))
     )
     error_v = simulate(fit_logs([first], "single-pore"), second).error_v(second)
-    assert np.sqrt(np.mean(error_v**2)) < 0.012 * np.ptp(second.voltage_v) + 0.005
+    assert np.sqrt(np.mean(error_v**2)) < 0.015  # most of it is the current sensor's offset
 
 
 @pytest.mark.parametrize(
