@@ -9,6 +9,7 @@ from functools import partial
 
 from edge_agent.config.file import Config
 from edge_agent.health.report import Document
+from edge_agent.outputs.home_assistant import discovery_messages
 from edge_agent.outputs.mqtt_client import ONLINE
 from edge_agent.outputs.mqtt_dialler import Dialler
 from edge_agent.outputs.mqtt_link import Link
@@ -32,6 +33,7 @@ class Session:
         self._newest: tuple[Document, Message] | None = None
         # What the present link has been given.
         self._on_their_way: set[Message] = set()
+        self._announced: dict[str, str] = {}
         self._sent_seq: int | None = None
         self._sent_state: str | None = None
 
@@ -41,8 +43,11 @@ class Session:
 
     @property
     def is_busy(self) -> bool:
-        """There is a backlog to send, so `poll` should be called again soon."""
-        return self._link is not None and self._outbox.count > len(self._on_their_way)
+        """Messages are queueing, so `poll` should be called again soon."""
+        if self._link is None:
+            return False
+        queued = self._link.unacknowledged >= _BACKLOG_WINDOW
+        return queued or self._outbox.count > len(self._on_their_way)
 
     def publish(self, document: Document, message: Message) -> None:
         """`message` is the document's entry in the outbox, where its events are too."""
@@ -96,7 +101,8 @@ class Session:
     def _greet(self, link: Link) -> None:
         """`online` comes last, so that nobody takes the last run's retained figures as fresh."""
         self._link, self._outbox.flowing = link, True
-        self._on_their_way, self._sent_seq, self._sent_state = set(), None, None
+        self._on_their_way, self._announced = set(), {}
+        self._sent_seq = self._sent_state = None
         if self._config.mqtt.commands:
             link.subscribe("command")
         self._send_newest(link)
@@ -110,6 +116,10 @@ class Session:
         if document["state"] != self._sent_state:
             link.send("state", document["state"], retain=True)
         self._sent_seq, self._sent_state = message.seq, document["state"]
+        for full_topic, payload in discovery_messages(self._config, document):
+            if self._announced.get(full_topic) != payload:
+                self._announced[full_topic] = payload
+                link.send_to(full_topic, payload, retain=True)
 
     def _send_waiting(self, link: Link, oldest: Sequence[Message]) -> None:
         """Events always go this way, which keeps them in order."""

@@ -8,11 +8,12 @@ import pytest
 import trustme
 
 from edge_agent.outputs import mqtt_dialler
+from edge_agent.outputs.home_assistant import discovery_messages
 from edge_agent.outputs.mqtt_session import Session
 from edge_agent.store.store import Store
 from hw.errors import CapwatchError
 from tests.support.broker import HOST, Broker, free_port, needs_mosquitto, wait_for
-from tests.support.documents import event
+from tests.support.documents import event, module_document
 from tests.support.store_writer import add, cut_power, store_config
 
 TOPIC = "capwatch/ups-1/"
@@ -21,10 +22,10 @@ TOPIC = "capwatch/ups-1/"
 class Sender:
     """A store and a session, joined as the agent joins them."""
 
-    def __init__(self, folder, **mqtt):
-        config = store_config(folder / "state", mqtt=mqtt)
-        self.store = Store(config)
-        self.session = Session(config, self.store.outbox)
+    def __init__(self, folder, tables=None, **mqtt):
+        self.config = store_config(folder / "state", mqtt=mqtt, **tables or {})
+        self.store = Store(self.config)
+        self.session = Session(self.config, self.store.outbox)
 
     def make(self, count=1, **how):
         for _ in range(count):
@@ -204,3 +205,24 @@ def test_a_broker_with_a_bad_certificate_is_told_nothing(tmp_path, sender, secur
 def test_a_missing_client_certificate_is_explained(sender, secure_broker):
     agent = sender(**secure_broker[1] | {"cert_file": None, "key_file": None})
     assert "certificate" in agent.complaint().lower()
+
+
+def test_home_assistant_hears_of_each_entity_once_on_each_connection(tmp_path):
+    def announced(subscriber):
+        return [m.topic for m in subscriber.messages if m.topic.startswith("homeassistant/")]
+
+    broker = Broker(tmp_path)
+    with contextlib.closing(Sender(tmp_path, {"home_assistant": {}}, url=broker.url)) as agent:
+        for _ in range(2):
+            with broker:
+                seen = broker.subscribe()
+                agent.make(2)
+                agent.until(lambda seen=seen: seen.last(TOPIC + "status") == "online")
+                agent.make(2, make=module_document)
+                agent.make(state="degraded")
+                agent.until(lambda seen=seen: seen.last(TOPIC + "state") == "degraded")
+                wanted = dict(discovery_messages(agent.config, module_document()))
+                assert sorted(announced(seen)) == sorted(wanted)
+                late = broker.subscribe()
+                wait_for(lambda late=late, wanted=wanted: set(announced(late)) == set(wanted))
+            agent.complaint()
