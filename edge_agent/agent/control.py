@@ -48,6 +48,13 @@ class Control:
                 else:
                     client.sendall(to_json(obey(request)).encode())
 
+    def mend(self, runtime: Path) -> None:
+        """Listen again if the socket has been deleted, as logind does when its user logs out."""
+        if self._listener and not os.path.exists(self._path):
+            self._listener.close()
+            self._listener, self._path = None, runtime / SOCKET_NAME
+            self._listen()
+
     def share(self, block: Block | None) -> None:
         self._taps = [tap for tap in self._taps if tap.send(block)]
 

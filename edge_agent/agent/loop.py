@@ -128,8 +128,10 @@ class Agent:
         return answer(command, outcome)
 
     def _send(self, patience_s: float = 0.0) -> None:
-        for report, message in self._keeper.flush():
+        if made := self._keeper.flush():
+            self._control.mend(self._keeper.store.runtime)
             self._silence.reported()
+        for report, message in made:
             self._tell(report)
             self._outputs.publish(report)
             if self._session:

@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 
 from edge_agent.agent import clock
+from edge_agent.agent.commands import Command
+from edge_agent.agent.remote import carry_out
 from edge_agent.agent.sampler import SamplerDied
+from edge_agent.config.file import load_config
 from edge_agent.store import reader
 from hw.errors import CapwatchError
 from hw.simulator import Simulator
 from hw.source import EndOfSamples, SourceUnavailable
 from tests.support.broker import Broker, wait_for
 from tests.support.rig import TOPIC
-from tests.support.store_writer import CELL
+from tests.support.store_writer import CELL, cut_power
 
 
 def is_good(health):
@@ -182,3 +185,21 @@ def test_commands_are_off_by_default(site, cell):
             wait_for(site.ended.done)
     assert not seen.payloads(TOPIC + "reply")
     assert not (site.state / "archive").exists()
+
+
+def test_the_agent_outlives_the_deletion_of_its_folder_in_ram(site, cell):
+    with site.running() as source:
+        cut_power(site.state)
+        source.feed(cell.take(25))
+        site.until(lambda health: health["elapsed_s"] > 19)
+        assert carry_out(load_config(site.path), Command("publish"))["ok"]
+
+
+def test_the_files_and_the_hook_follow_the_reports(site, cell):
+    prom, nut, told = (site.folder / name for name in ("a.prom", "a.dev", "told"))
+    hook = {"command": ["sh", "-c", 'cat >> "$0"', str(told)]}
+    site.configure(prometheus={"path": str(prom)}, nut={"path": str(nut)}, hook=hook)
+    with site.running() as source:
+        source.feed(cell.take(300))
+        wait_for(lambda: told.exists() and '"state":"good"' in told.read_text())
+        wait_for(lambda: "capacitance_farads" in prom.read_text() and "good" in nut.read_text())
