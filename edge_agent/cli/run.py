@@ -21,13 +21,17 @@ def run(arguments: argparse.Namespace) -> int:
     # death is. The imports come after this, since they are slow too.
     with on_stop(lambda: os._exit(0)):
         config = load_config(arguments.config)
+        from edge_agent.agent.lean_start import restart_if_compiled, without_scipy
         from edge_agent.agent.loop import Agent
         from edge_agent.agent.sampler import SamplerDied
         from edge_agent.agent.sources import open_configured_source
 
         logging.getLogger("edge_agent").setLevel(logging.INFO)
         try:
-            agent = Agent(config, open_configured_source(config))
+            with restart_if_compiled():
+                source = open_configured_source(config)
+                with without_scipy():
+                    agent = Agent(config, source)
         except CapwatchError as error:
             raise CapwatchError(f"{arguments.config}: {error}") from None
         try:
