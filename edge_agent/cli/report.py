@@ -1,0 +1,51 @@
+"""Write one self-contained HTML page with the verdict, trends, spectrum and events."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from edge_agent.cli.options import add_config
+from edge_agent.config.file import load_config
+from edge_agent.store.folders import state_folder
+from edge_agent.store.reader import read_events, read_history
+from edge_agent.views.page import OPENING, page
+from edge_agent.views.situation import Situation
+from edge_agent.views.trends import History, limits_of
+from hw.errors import CapwatchError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--output",
+        "-o",
+        metavar="FILE",
+        default="capwatch-report.html",
+        help="where to write it, or - for standard output (default: %(default)s)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = load_config(arguments.config)
+    folder, situation = state_folder(config), Situation.read(config)
+    if (document := situation.document) is None:
+        raise CapwatchError(f"{folder}: there is nothing to report yet; `capwatch run` fills it")
+    history = History(read_history(folder), limits_of(document, None))
+    html = page(config, document, situation.outage, history, read_events(folder))
+    html = html.encode("ascii", "xmlcharrefreplace").decode()  # safe under any locale
+    if arguments.output == "-":
+        sys.stdout.write(html)
+        return 0
+    path = Path(arguments.output)
+    if path.is_file() and path.stat().st_size and not _is_report(path):
+        raise CapwatchError(f"{path} exists and is no capwatch report; name another with --output")
+    path.write_text(html)
+    print(f"Wrote {path}")
+    return 0
+
+
+def _is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(OPENING)) == OPENING.encode()

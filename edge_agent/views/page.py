@@ -1,0 +1,187 @@
+"""The HTML report: one file, with no scripts and nothing to fetch.
+
+Of the configuration it shows the id and the ratings only, so it can hold no secret.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib import metadata, resources
+
+from edge_agent.config.file import Config
+from edge_agent.health.report import Document, Event, iso_time
+from edge_agent.views import figures, units
+from edge_agent.views.plots import model_figures, trend_figures
+from edge_agent.views.trends import History
+
+# How a report begins, which tells an earlier one from any other file.
+OPENING = '<!DOCTYPE html>\n<html lang="en" data-capwatch-report="1">'
+_IN_TILES = ("Capacitance", "ESR", "Remaining life", "Replace by")
+
+
+def page(
+    config: Config,
+    document: Document,
+    outage: str | None,
+    history: History,
+    events: Sequence[Event],
+) -> str:
+    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    title = f"{config.id}: {figures.state_words(document['state'])}"
+    body = (
+        _heading(config, document),
+        _verdict(document, outage),
+        _tiles(document),
+        _details(document),
+        _cells(document),
+        _trends(history),
+        _model(document),
+        _events(events),
+        _footer(),
+    )
+    return (
+        f'{OPENING}\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<link rel="icon" href="data:,">\n<title>{escape(title)}</title>\n'
+        f"<style>\n{style}</style>\n</head>\n<body>\n" + "\n".join(body) + "\n</body>\n</html>\n"
+    )
+
+
+def _heading(config: Config, document: Document) -> str:
+    cell = config.cell
+    series = cell.series * max(len(document["cells"]), 1)
+    facts = [
+        f"Rated {cell.rated_f:g} F, {units.quantity(cell.rated_ohm, 'Ω', 3)}, {cell.rated_v:g} V"
+    ]
+    facts += [f"{series} in series"] * (series > 1)
+    facts += [f"{cell.parallel} in parallel"] * (cell.parallel > 1)
+    facts.append(f"watched for {units.duration(document['elapsed_s'])}")
+    facts += [f"as of {units.moment(document['time'])}"] * bool(document["time"])
+    return f'<h1>{escape(config.id)}</h1><p class="soft">{escape(" · ".join(facts))}</p>'
+
+
+def _verdict(document: Document, outage: str | None) -> str:
+    words = figures.state_words(document["state"]).capitalize()
+    warnings = [(f"{outage.capitalize()}.", "This is its last verdict.")] if outage else []
+    warnings += [(f"Alarm: {name}.", why) for name, why in figures.alarm_rows(document)]
+    return (
+        f'<div class="card verdict {escape(document["state"])}">'
+        f'<div class="state">{escape(words)}</div><p>{escape(document["reason"])}</p></div>'
+    ) + "".join(
+        f'<div class="card alarm"><b>{escape(name)}</b> {escape(text)}</div>'
+        for name, text in warnings
+    )
+
+
+def _tiles(document: Document) -> str:
+    limits = document.get("limits") or {}
+    tiles = [_tile("Health", units.percent(document["soh_percent"]), {}, _bar(document))]
+    for title, name, suffix, unit in (
+        ("Capacitance", "capacitance", "f", "F"),
+        ("ESR", "esr", "ohm", "Ω"),
+    ):
+        notes = {
+            "95%:": units.span(document.get(f"{name}_interval_{suffix}"), unit),
+            "limit": units.quantity(limits.get(f"{name}_{suffix}"), unit),
+        }
+        tiles.append(_tile(title, units.quantity(document[f"{name}_{suffix}"], unit), notes))
+    life_h = document.get("remaining_h")
+    notes = {
+        "90%:": units.hours_span(document.get("remaining_interval_h") if life_h else None),
+        "replace by": document.get("replace_by") or units.NOT_KNOWN,
+    }
+    tiles.append(_tile("Remaining life", "none" if life_h == 0 else units.hours(life_h), notes))
+    return f'<div class="tiles">{"".join(tiles)}</div>'
+
+
+def _tile(title: str, value: str, notes: dict[str, str], extra_html: str = "") -> str:
+    known = (f"{label} {text}" for label, text in notes.items() if text != units.NOT_KNOWN)
+    small = "".join(f"<small>{escape(note)}</small>" for note in known)
+    value = "not known" if value == units.NOT_KNOWN else value
+    return f'<div class="card">{title}<b>{escape(value)}</b>{small}{extra_html}</div>'
+
+
+def _bar(holder: Document) -> str:
+    fill = f'<i style="width:{holder["soh_percent"] or 0:.0f}%"></i>'
+    return f'<span class="bar {escape(holder["state"])}">{fill}</span>'
+
+
+def _details(document: Document) -> str:
+    estimate = [row for row in figures.estimate_rows(document) if row[0] not in _IN_TILES]
+    ageing = [(label or "ESR", text) for label, text in estimate] + list(_ageing_rows(document))
+    cards = (_facts(rows) for rows in (ageing, figures.live_rows(document)) if rows)
+    return f'<div class="pair">{"".join(cards)}</div>'
+
+
+def _ageing_rows(document: Document) -> Iterator[figures.Row]:
+    for label, key in (("Forecast", "forecast_reason"), ("Ageing", "mechanism_reason")):
+        if document.get(key):
+            yield label, document[key]
+    stress = document.get("stress") or {}
+    if stress.get("rated_hours") is not None:
+        yield "Wear", f"as {units.hours(stress['rated_hours'])} at rated stress"
+    if stress.get("full_cycles") is not None:
+        yield "Full cycles", f"{stress['full_cycles']:.0f}"
+
+
+def _facts(rows: Iterable[figures.Row]) -> str:
+    lines = "".join(f"<tr><th>{escape(k)}</th><td>{escape(text)}</td></tr>" for k, text in rows)
+    return f'<div class="card"><table>{lines}</table></div>'
+
+
+def _cells(document: Document) -> str:
+    rows = []
+    for number, cell in enumerate(document["cells"], 1):
+        label, state, *rest = map(escape, figures.cell_row(number, cell))
+        notes = ["weakest"] * (number == document.get("weakest_cell"))
+        notes += ["ageing fast"] * (number in (document.get("fast_ageing_cells") or ()))
+        state = f'<span class="state {escape(cell["state"])}">{state}</span>'
+        rows.append([label, state, _bar(cell), *rest, ", ".join(notes)])
+    headings = [*figures.CELL_HEADINGS[:2], "", *figures.CELL_HEADINGS[2:], ""]
+    return f"<h2>Cells</h2>{_table('cells', headings, rows)}" if rows else ""
+
+
+def _trends(history: History) -> str:
+    if not (charts := "".join(trend_figures(history))):
+        return _section("Trends", "There is no history yet.")
+    return _section("Trends", f"{history.period}. A shaded band is the 95% interval.", charts)
+
+
+def _model(document: Document) -> str:
+    if not (charts := "".join(model_figures(document))):
+        return _section("Fitted model", "There is no spectrum until the cell has carried a load.")
+    note = "Computed from the model fitted to the working load, not from a frequency sweep."
+    return _section("Fitted model", note, charts)
+
+
+def _events(events: Sequence[Event]) -> str:
+    if not events:
+        return _section("Events", "There are no events.")
+    rows = [
+        [escape(t) for t in (figures.event_time(e), figures.event_words(e), e["reason"])]
+        for e in reversed(events)
+    ]
+    note = f"The latest {len(events)}, newest first."
+    return _section("Events", note) + _table("events", ("When", "What", "Why"), rows)
+
+
+def _section(title: str, note: str, charts_html: str = "") -> str:
+    charts = charts_html and f'<div class="pair">{charts_html}</div>'
+    return f'<h2>{title}</h2><p class="soft">{escape(note)}</p>{charts}'
+
+
+def _table(style: str, headings: Sequence[str], html_rows: Iterable[Sequence[str]]) -> str:
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    body = "".join(f"<tr>{''.join(f'<td>{c}</td>' for c in row)}</tr>\n" for row in html_rows)
+    return f'<div class="card scroll"><table class="{style}"><tr>{head}</tr>\n{body}</table></div>'
+
+
+def _footer() -> str:
+    now = units.moment(iso_time(time.time()))
+    return (
+        "<footer>Capacitance is what an IEC 62391-1 discharge would read. Health is 100% at the "
+        "reference values and 0% at the first limit. "
+        f"Written by capwatch {metadata.version('capwatch')}, {now}.</footer>"
+    )

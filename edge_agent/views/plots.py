@@ -1,0 +1,83 @@
+"""The report's figures: trends, the fitted spectrum, and capacitance against voltage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from html import escape
+
+from edge_agent.health.report import Document
+from edge_agent.views import units
+from edge_agent.views.axes import Axis, value_axis
+from edge_agent.views.svg import Pair, Plot
+from edge_agent.views.trends import FIGURES, History, thinned
+
+_MOST_POINTS = 240
+
+
+def trend_figures(history: History) -> Iterator[str]:
+    if not history.rows:
+        return
+    time = history.time_axis(5)
+    for trend in filter(None, map(history.trend, FIGURES.values())):
+        size, unit = trend.scale
+        points = thinned(trend.points, time, _MOST_POINTS)
+        plot = Plot(time, value_axis(trend.extent, 5, size))
+        if trend.figure.interval_key:
+            plot.band([(p.time_s, p.low) for p in points], [(p.time_s, p.high) for p in points])
+        if trend.limit:
+            plot.limit(trend.limit)
+        plot.line([(p.time_s, p.value) for p in points])
+        plot.dot((points[-1].time_s, points[-1].value))
+        yield _figure(trend.figure.title, trend.caption, plot, unit)
+
+
+def model_figures(document: Document) -> Iterator[str]:
+    spectrum = document.get("spectrum") or {}
+    columns = (spectrum.get(key) or () for key in ("frequency_hz", "real_ohm", "imag_ohm"))
+    if points := [point for point in zip(*columns, strict=True) if None not in point]:
+        yield _nyquist(points)
+        yield _resistance([(math.log10(hertz), real) for hertz, real, _ in points])
+    curve = document.get("capacitance_curve") or {}
+    pairs = zip(curve.get("voltage_v") or (), curve.get("capacitance_f") or (), strict=True)
+    if known := [pair for pair in pairs if None not in pair]:
+        yield _capacitance(known)
+
+
+def _nyquist(points: Sequence[tuple[float, float, float]]) -> str:
+    reals, heights = [real for _, real, _ in points], [-imag for _, _, imag in points]
+    size, unit = units.prefixed(max(reals), "Ω")
+    plot = Plot(value_axis(reals, 5, size), value_axis([0, *heights], 5, size))
+    plot.line(list(zip(reals, heights, strict=True)))
+    for hertz, real, imag in points:
+        name = units.quantity(hertz, "Hz", 1)
+        on_decade = abs(math.log10(hertz) - round(math.log10(hertz))) < 0.01
+        tip = f"{units.quantity(hertz, 'Hz', 3)}: {units.quantity(real, 'Ω')}"
+        plot.dot((real, -imag), name if on_decade and hertz <= 1 else "", tip)
+    return _figure("Spectrum", "−Im Z against Re Z; the scales differ", plot, unit, unit)
+
+
+def _resistance(points: Sequence[Pair]) -> str:
+    decades, ohms = zip(*points, strict=True)
+    low = math.floor(min(decades) + 1e-6)
+    high = max(math.ceil(max(decades) - 1e-6), low + 1)
+    ticks = [(k, units.quantity(10.0**k, "Hz", 1)) for k in range(low, high + 1)]
+    size, unit = units.prefixed(max(ohms), "Ω")
+    plot = Plot(Axis(low, high, ticks), value_axis([0, *ohms], 5, size))
+    plot.line(points)
+    return _figure("Resistance", "Re Z against frequency", plot, unit)
+
+
+def _capacitance(points: Sequence[Pair]) -> str:
+    volts, farads = zip(*points, strict=True)
+    size, unit = units.prefixed(max(farads), "F")
+    plot = Plot(value_axis(volts, 6), value_axis(farads, 5, size))
+    plot.line(points)
+    return _figure("Differential capacitance", "against voltage", plot, unit, "V")
+
+
+def _figure(title: str, caption: str, plot: Plot, y_unit: str, x_unit: str = "") -> str:
+    return (
+        f"<figure><figcaption><b>{escape(title)}</b> {escape(caption)}</figcaption>"
+        f"{plot.svg(f'{title}: {caption}', y_unit, x_unit)}</figure>"
+    )
