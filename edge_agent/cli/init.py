@@ -1,0 +1,152 @@
+"""Write a commented configuration. Whatever the options leave open can be filled in afterwards."""
+
+from __future__ import annotations
+
+import argparse
+import glob
+import os
+import shlex
+import socket
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from edge_agent.cli.options import INSTALLED_CONFIG, positive
+from edge_agent.config.examples import deploy_folder, example_names, example_source
+from edge_agent.config.file import Config
+from edge_agent.config.presets import PRESETS
+from edge_agent.config.template import commented_config
+from edge_agent.views import units
+from edge_agent.views.text import labelled, wrapped
+from hw.errors import CapwatchError, suggest
+from hw.serial.port import STABLE_NAMES
+from hw.settings import convert
+
+_RATED = ("rated_f", "rated_ohm", "rated_v")
+# The options that each table takes as they are.
+_TABLES = {
+    "": ("id", "state_dir"),
+    "cell": (*_RATED, "series", "parallel"),
+    "source": ("port",),
+    "mqtt": ("url", "username", "password_file"),
+    "ageing": ("endurance_h", "cycle_life"),
+}
+_SIMULATOR = '[source]\nkind = "simulator"  # a trial without hardware\n' + "".join(
+    f"#{key} = 0\n" for key in _RATED
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--config",
+        metavar="FILE",
+        help=f"where to write it, or - for standard output (default: $CAPWATCH_CONFIG, else "
+        f"{INSTALLED_CONFIG} if its folder exists, else capwatch.toml)",
+    )
+    add("--force", action="store_true", help="overwrite that file")
+    add("--list", action="store_true", help="only list the presets and sources")
+    add(
+        "--deploy-path", action="store_true", help="only print where the installer and examples are"
+    )
+    add("--id", help="the agent's name (default: this machine's)")
+    add("--state-dir", type=os.path.abspath, metavar="DIR", help="where it keeps what it learns")
+    add = parser.add_argument_group("one cell, and the module").add_argument
+    add("--preset", metavar="NAME", help=f"one of {', '.join(PRESETS)}")
+    add("--rated-f", type=positive, metavar="F", help="rated capacitance, in farads")
+    add("--rated-ohm", type=positive, metavar="OHM", help="rated ESR, in ohms")
+    add("--rated-v", type=positive, metavar="V", help="rated voltage")
+    add("--series", type=int, metavar="N", help="cells in series in a module measured as a whole")
+    add("--parallel", type=int, metavar="N", help="cells in parallel")
+    add = parser.add_argument_group("the sensor").add_argument
+    add("--source", default="serial", metavar="NAME", help="see --list (default: %(default)s)")
+    add("--port", help="its serial port (default: the USB adapter, if there is just one)")
+    add = parser.add_argument_group("the broker").add_argument
+    add("--mqtt", dest="url", metavar="URL", help="such as mqtt://localhost")
+    add("--username", metavar="NAME", help="the user to log in as")
+    add("--password-file", type=os.path.abspath, metavar="FILE", help="holds that user's password")
+    add("--home-assistant", action="store_true", help="announce the agent to Home Assistant")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.list or arguments.deploy_path:
+        print(_listing() if arguments.list else deploy_folder())
+        return 0
+    if arguments.home_assistant and not arguments.url:
+        raise CapwatchError("--home-assistant needs its broker: add --mqtt mqtt://HOST")
+    values = _values(arguments)
+    origin = PRESETS[arguments.preset].origin if arguments.preset else ""
+    text = commented_config(values, _source(arguments.source, values), origin)
+    missing = [key for key in _RATED if key not in values["cell"]]
+    table = tomllib.loads(text)
+    convert(table | {"cell": dict.fromkeys(missing, 0.1) | table["cell"]}, Config)
+    if arguments.config == "-":
+        sys.stdout.write(text)
+        return 0
+    path = Path(arguments.config or _default_path())
+    _write(path, text, arguments.force)
+    flag = "" if str(path) == INSTALLED_CONFIG else f" --config {shlex.quote(str(path))}"
+    to_do = f"Fill in {', '.join(missing)} under [cell], and check" if missing else "Check"
+    print(f"Wrote {path}.\n{to_do} [source]. Then run:\n  capwatch doctor{flag}")
+    return 0
+
+
+def _values(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    given: dict[str, Any] = {"id": socket.gethostname().partition(".")[0] or "capwatch"}
+    if name := arguments.preset:
+        if name not in PRESETS:
+            raise CapwatchError(f"there is no preset {name!r}; {suggest(name, PRESETS)}")
+        given |= PRESETS[name]._asdict()
+    given |= {key: value for key, value in vars(arguments).items() if value is not None}
+    values = {
+        table: {key: given[key] for key in keys if given.get(key) is not None}
+        for table, keys in _TABLES.items()
+    }
+    return values | ({"home_assistant": {}} if arguments.home_assistant else {})
+
+
+def _source(name: str, values: dict[str, dict[str, Any]]) -> str:
+    """The table's text. What it should hold is added to `values`."""
+    if name == "simulator":
+        cell = values["cell"]
+        if not set(_RATED) <= cell.keys():
+            raise CapwatchError("the simulator needs a cell: give --preset, or all three ratings")
+        whole = convert({"cell": cell}, Config).cell
+        simulated = (whole.channel_f, whole.channel_ohm, whole.channel_v)
+        values["source"] |= dict(zip(_RATED, simulated, strict=True))
+        return _SIMULATOR.rstrip()
+    text = example_source(name)
+    if "port" in tomllib.loads(text)["source"] and len(ports := glob.glob(STABLE_NAMES)) == 1:
+        values["source"].setdefault("port", ports[0])
+    return text
+
+
+def _default_path() -> str:
+    installed = Path(INSTALLED_CONFIG).parent.is_dir()
+    return os.environ.get("CAPWATCH_CONFIG") or (INSTALLED_CONFIG if installed else "capwatch.toml")
+
+
+def _write(path: Path, text: str, force: bool) -> None:
+    try:
+        data = text.encode()
+        with path.open("wb" if force else "xb") as file:
+            file.write(data)
+    except UnicodeEncodeError:
+        raise CapwatchError("an option holds bytes that are not UTF-8 text") from None
+    except FileExistsError:
+        raise CapwatchError(f"{path} exists; --force overwrites it") from None
+    except PermissionError:
+        raise CapwatchError(f"{path}: permission denied; use sudo, or another --config") from None
+
+
+def _listing() -> str:
+    presets = [
+        (
+            name,
+            f"{p.rated_f:g} F, {units.quantity(p.rated_ohm, 'Ω', 3)}, {p.rated_v:g} V: {p.origin}",
+        )
+        for name, p in PRESETS.items()
+    ]
+    sources = wrapped(", ".join(sorted({*example_names(), "simulator"})))
+    return "\n".join(["Presets:", *labelled(presets, 15), "", "Sources:", *sources])
