@@ -1,0 +1,1 @@
+"""The checks behind `capwatch doctor`. Each yields findings, and changes nothing."""
