@@ -4,9 +4,9 @@ import json
 import pytest
 
 from edge_agent.health.report import Report
+from tests.support.agents import ageing_reports, stopped_agent, write_config
 from tests.support.command import capwatch
 from tests.support.documents import module_document, unknown_document
-from tests.support.agents import ageing_reports, stopped_agent, write_config
 
 
 @pytest.fixture(scope="module")

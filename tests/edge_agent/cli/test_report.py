@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 import pytest
 
 from edge_agent.health.report import Report
+from tests.support.agents import ageing_reports, running_agent, stopped_agent, write_config
 from tests.support.command import capwatch
 from tests.support.documents import module_document, unknown_document
-from tests.support.agents import ageing_reports, running_agent, stopped_agent, write_config
 
 
 class Page(HTMLParser):
