@@ -27,11 +27,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from edge_agent.config.file import Config
 from edge_agent.config.monitor import Ratings
-from edge_agent.outputs.embedded_broker import HOST, available_port
 from edge_agent.pipeline import Pipeline
 from hw.simulator import Simulator
 
-INTERVAL_S, RUNS = 10.0, 5
+HOST, INTERVAL_S, RUNS = "127.0.0.1", 10.0, 5
 STATES = {"good": 90, "degraded": 5, "unknown": 3, "end_of_life": 2}  # in a hundred
 
 
@@ -121,7 +120,8 @@ def main() -> int:
     document, passed = real_document(), True
     print(f"A document has {len(json.dumps(document, separators=(',', ':')))} bytes.")
     for count in [int(word) for word in sys.argv[1:]] or [1000]:
-        port = available_port()
+        with socket.create_server((HOST, 0)) as probe:
+            port = probe.getsockname()[1]
         with tempfile.NamedTemporaryFile("w", suffix=".conf") as config:
             print(f"listener {port} {HOST}\nallow_anonymous true", file=config, flush=True)
             with subprocess.Popen(

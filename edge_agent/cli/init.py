@@ -20,7 +20,7 @@ from edge_agent.config.template import commented_config
 from edge_agent.views import units
 from edge_agent.views.text import labelled, wrapped
 from hw.errors import CapwatchError, suggest
-from hw.serial.port import STABLE_NAMES
+from hw.serial.adapter import STABLE_NAMES
 from hw.settings import convert
 
 _RATED = ("rated_f", "rated_ohm", "rated_v")

@@ -47,6 +47,7 @@ def variables(config: Config, document: Document, running: bool) -> str:
         "battery.packs.bad": str(sum(c["state"] == END_OF_LIFE for c in cells)) if cells else "",
         "experimental.capwatch.reason": live.get("reason") or "",
         "experimental.capwatch.replace_by": live.get("replace_by") or "",
+        "experimental.capwatch.time": document["time"] or "",
     }
     for name, key, style in _NUMBERS:
         values[name] = "" if live.get(key) is None else format(live[key], f"z{style}")

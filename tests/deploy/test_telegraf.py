@@ -1,0 +1,33 @@
+"""Telegraf is not in Debian, so its example is held against what the agent publishes."""
+
+import fnmatch
+import tomllib
+from pathlib import Path
+
+from paho.mqtt.client import topic_matches_sub
+
+from edge_agent.health.report import iso_time
+from edge_agent.outputs.mqtt_client import topic
+from tests.support.documents import document
+
+EXAMPLE = Path(__file__).parents[2] / "deploy" / "integrations" / "telegraf.conf"
+(CONSUMER,) = tomllib.loads(EXAMPLE.read_text())["inputs"]["mqtt_consumer"]
+GO_REFERENCE_S = 1_136_214_245  # a Go layout is how 2006-01-02 15:04:05 would be written
+
+
+def test_it_takes_the_topics_that_carry_documents_and_no_other():
+    taken = [
+        leaf
+        for leaf in ("status", "state", "health", "backlog", "event")
+        if any(topic_matches_sub(each, topic("ups-1", leaf)) for each in CONSUMER["topics"])
+    ]
+    assert taken == ["health", "backlog"]
+
+
+def test_its_keys_and_time_format_are_the_documents():
+    health = document()
+    texts = (*CONSUMER["tag_keys"], *CONSUMER["json_string_fields"], CONSUMER["json_time_key"])
+    assert all(isinstance(health[key], str) for key in texts)
+    flattened = [f"{key}_0" if isinstance(value, dict) else key for key, value in health.items()]
+    assert all(fnmatch.filter(flattened, pattern) for pattern in CONSUMER["fieldexclude"])
+    assert CONSUMER["json_time_format"] == iso_time(GO_REFERENCE_S)
