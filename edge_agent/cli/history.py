@@ -16,7 +16,7 @@ from edge_agent.store.reader import read_events, read_history, read_status
 from edge_agent.views import figures
 from edge_agent.views.chart import chart
 from edge_agent.views.text import WIDTH, printable, wrapped
-from edge_agent.views.trends import FIGURES, History, clean_rows, limits_of
+from edge_agent.views.trends import FIGURES, History, cell_limits, clean_rows
 from hw.errors import CapwatchError
 
 
@@ -64,7 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         sys.stdout.writelines(f"{to_json(asdict(row))}\n" for row in recent)
     else:
         name = printable(config.id) + (f", cell {arguments.cell}" if arguments.cell else "")
-        _draw(name, History(recent, limits_of(document, arguments.cell)), arguments.show)
+        limits = cell_limits(config) if arguments.cell else document.get("limits")
+        _draw(name, History(recent, limits), arguments.show)
     return 0
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent.cli.options import INSTALLED_CONFIG, positive
-from edge_agent.config.examples import deploy_folder, example_names, example_source
+from edge_agent.config.examples import deploy_folder, example_names, example_text, source_tables
 from edge_agent.config.file import Config
 from edge_agent.config.presets import PRESETS
 from edge_agent.config.template import commented_config
@@ -116,10 +116,12 @@ def _source(name: str, values: dict[str, dict[str, Any]]) -> str:
         simulated = (whole.channel_f, whole.channel_ohm, whole.channel_v)
         values["source"] |= dict(zip(_RATED, simulated, strict=True))
         return _SIMULATOR.rstrip()
-    text = example_source(name)
-    if "port" in tomllib.loads(text)["source"] and len(ports := glob.glob(STABLE_NAMES)) == 1:
+    example = tomllib.loads(text := example_text(name))
+    if example["cell"].get("taps"):  # it follows from the sensor's wiring, not from the cell
+        values["cell"]["taps"] = True
+    if "port" in example["source"] and len(ports := glob.glob(STABLE_NAMES)) == 1:
         values["source"].setdefault("port", ports[0])
-    return text
+    return source_tables(text)
 
 
 def _default_path() -> str:

@@ -12,7 +12,7 @@ from edge_agent.store.folders import state_folder
 from edge_agent.store.reader import read_events, read_history
 from edge_agent.views.page import OPENING, page
 from edge_agent.views.situation import Situation
-from edge_agent.views.trends import History, limits_of
+from edge_agent.views.trends import History
 from hw.errors import CapwatchError
 
 
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder, situation = state_folder(config), Situation.read(config)
     if (document := situation.document) is None:
         raise CapwatchError(f"{folder}: there is nothing to report yet; `capwatch run` fills it")
-    history = History(read_history(folder), limits_of(document, None))
+    history = History(read_history(folder), document.get("limits"))
     html = page(config, document, situation.outage, history, read_events(folder))
     html = html.encode("ascii", "xmlcharrefreplace").decode()  # safe under any locale
     if arguments.output == "-":

@@ -20,10 +20,13 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in (deploy_folder() / "examples").glob("*.toml"))
 
 
-def example_source(name: str) -> str:
-    """The text of an example's [source] table and its subtables, with their comments."""
+def example_text(name: str) -> str:
     if name not in (names := example_names()):
         raise CapwatchError(f"there is no example for the source {name!r}; {suggest(name, names)}")
-    text = (deploy_folder() / "examples" / f"{name}.toml").read_text(encoding="utf-8")
+    return (deploy_folder() / "examples" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def source_tables(text: str) -> str:
+    """A configuration's [source] table and its subtables, with their comments."""
     tables = re.split(r"(?m)^(?=(?:#.*\n)*\[)(?<=\n\n)", text)
     return "".join(t for t in tables if re.search(r"(?m)^\[+source\b", t)).strip()

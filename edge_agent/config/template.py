@@ -39,6 +39,6 @@ def _with_value(text: str, table: str, key: str, value: Value) -> str:
 
 
 def _literal(value: Value) -> str:
-    if isinstance(value, str):  # TOML reads JSON's escapes, and wants one for DEL too
+    if isinstance(value, str | bool):  # TOML reads JSON's escapes, and wants one for DEL too
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
     return f"{value:.12g}"

@@ -6,11 +6,11 @@ import time
 from types import SimpleNamespace
 
 import pytest
-from hw.discover import Found
 
 from edge_agent.doctor import broker as broker_check
 from edge_agent.doctor import host, sensor
 from edge_agent.health.report import Report
+from hw.discover import Found
 from tests.support.agents import running_agent, stopped_agent, write_config
 from tests.support.broker import Broker, free_port
 from tests.support.command import capwatch

@@ -28,7 +28,7 @@ def test_it_draws_capacitance_and_esr_in_80_columns(history, monkeypatch):
 
 def test_other_figures_and_one_cell(history):
     out = history("--cell", 3, "--show", "capacitance", "temperature").out
-    assert "Capacitance: 271.0 F to 271.0 F" in out
+    assert "Capacitance: 271.0 F to 271.0 F (+0.0%), limit 280.0 F" in out
     assert "Mean temperature: 31.0 °C" in out
 
 

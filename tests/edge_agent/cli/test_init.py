@@ -3,16 +3,16 @@ import tomllib
 
 import msgspec
 import pytest
+from edge_agent.lab.models.published import PUBLISHED
+from edge_agent.lab.models.table import impedance
 from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.agent.sources import open_configured_source
 from edge_agent.cli import init
-from edge_agent.config.examples import deploy_folder, example_names
+from edge_agent.config.examples import deploy_folder, example_names, example_text
 from edge_agent.config.file import Config, load_config
 from edge_agent.config.presets import PRESETS
-from edge_agent.lab.models.published import PUBLISHED
-from edge_agent.lab.models.table import impedance
 from hw.settings import convert
 from tests.support.command import capwatch
 
@@ -77,10 +77,11 @@ def test_the_commented_settings_are_real_and_show_the_defaults():
     assert convert(tomllib.loads(defaults), Config) == convert(tomllib.loads(tables), Config)
 
 
-@pytest.mark.parametrize("name", sorted({*example_names()} - {"simulator"}))
+@pytest.mark.parametrize("name", example_names())
 def test_each_source_is_its_examples(name):
-    example = load_config(deploy_folder() / "examples" / f"{name}.toml")
-    assert config_of(*CELL, "--source", name).source == example.source
+    example, config = tomllib.loads(example_text(name)), config_of(*CELL, "--source", name)
+    assert config.source == example["source"]
+    assert config.cell.taps == example["cell"].get("taps", False)
 
 
 def test_the_simulator_gets_the_module_that_is_rated():
