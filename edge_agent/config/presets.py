@@ -16,9 +16,9 @@ class Preset(NamedTuple):
 
 _NAIM = "ESR of a new cell at 0.1 Hz, from the model of Naim 2015"
 PRESETS = {
-    "cornell-22f": Preset(f"Cornell Dubilier; {_NAIM}", 22, 0.0615, 2.3),
+    "cornell-22f": Preset(f"Cornell Dubilier; {_NAIM}", 22, 0.0601, 2.3),
     "maxwell-25f": Preset("BCAP0025, from Maxwell's HC series datasheet", 25, 0.042, 2.7),
-    "vinatech-60f": Preset(f"Vinatech; {_NAIM}", 60, 0.0534, 2.5),
+    "vinatech-60f": Preset(f"Vinatech; {_NAIM}", 60, 0.0533, 2.5),
     "harzfeld-350f": Preset("the cell that Harzfeld et al. measured", 350, 0.0024, 2.5),
     "maxwell-350f": Preset(
         "BCAP0350, from Maxwell's BC series datasheet", 350, 0.0032, 2.7, 1500, 500_000
