@@ -9,6 +9,7 @@ from edge_agent.lab.bench.cycle import Cycle
 from edge_agent.lab.bench.judgement import judge, judge_module
 from edge_agent.lab.bench.measurement import Measurement
 from edge_agent.lab.bench.plan import SCHEMA
+from edge_agent.lab.models.laws import LinearLaw, nominal_capacitance_f
 
 
 def to_document(result: Measurement, limits: Limits = Limits()) -> dict[str, Any]:  # noqa: B008
@@ -37,7 +38,8 @@ def to_document(result: Measurement, limits: Limits = Limits()) -> dict[str, Any
 def _figures(result: Measurement) -> dict[str, Any]:
     cycle, nominal_f = result.cycles[result.chosen[0]], None
     if cycle.c0_f is not None and cycle.k_f_per_v is not None:
-        nominal_f = cycle.c0_f + 1.5 * cycle.k_f_per_v * result.setup.channel_v
+        law = LinearLaw(cycle.c0_f, cycle.k_f_per_v)
+        nominal_f = nominal_capacitance_f(law, result.setup.channel_v)
     return {
         "capacitance_f": result.capacitance_f,
         "esr_ohm": result.esr_ohm,
