@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any
 
 from edge_agent.config.encoding import narrow_encodings, wide_encoding
 from hw.errors import CapwatchError
+
+log = logging.getLogger(__name__)
 
 MAX_BYTES = 1 << 20
 _SINGLE_QUOTES = "put a path with backslashes in 'single quotes'"
@@ -30,16 +33,20 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise CapwatchError(f"it is larger than the limit of {MAX_BYTES >> 20} MiB")
     folder = path.absolute().parent if path.is_file() else Path.cwd()  # a pipe has no folder
+    encoding = wide_encoding(data) or narrow_encodings(data)[0]
     try:
-        return _anchored(_parsed(_decoded(data)), folder)
+        tables = _parsed(_tidied(data.decode(encoding, "replace")))
+        if not encoding.startswith("utf") and not repr(tables).isascii():
+            log.warning("%s: it is not in UTF-8, so its letters are taken as %s", path, encoding)
+        return _anchored(tables, folder)
     except RecursionError:
         raise CapwatchError("its lists or tables are nested too deeply") from None
 
 
-def _decoded(data: bytes) -> str:
-    encoding = wide_encoding(data) or narrow_encodings(data)[0]
-    text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"\r+\n?", "\n", text)
+def _tidied(text: str) -> str:
+    """Without what editors add, and the no-break spaces that come with text from a web page."""
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"""(?m)^[^"'\n]+""", lambda start: start[0].replace("\xa0", " "), text)
 
 
 def _parsed(text: str) -> dict[str, Any]:

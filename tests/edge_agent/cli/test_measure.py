@@ -29,6 +29,15 @@ def test_ratings_and_limits_from_a_configuration(log, tmp_path):
     assert (found["state"], found["esr_ohm"]) == ("end_of_life", approx(0.024, rel=1e-3))
 
 
+def test_a_result_becomes_the_agents_baseline(tmp_path):
+    log = write_log(tmp_path / "log.csv", Bench(27, ohm=0.02).iec(2.7, hold_s=10).block())
+    config, result = tmp_path / "c.toml", tmp_path / "result.json"
+    config.write_text('state_dir = "state"\n[cell]\nrated_f = 25\nrated_ohm = 0.025\nrated_v = 2.7')
+    result.write_text(capwatch("measure", log, "--config", config, "--json").out)
+    (cell,) = capwatch("baseline", "--config", config, "--from", result, "--json").json["baseline"]
+    assert (cell["capacitance_f"], cell["esr_ohm"]) == approx((27, 0.02), rel=1e-3)
+
+
 def test_a_log_with_no_current(tmp_path):
     block = Bench(rate_hz=20).iec(2.7, hold_s=20).block()
     words = ("measure", write_log(tmp_path / "v.csv", block, current=False), "--rated-v", 2.7)

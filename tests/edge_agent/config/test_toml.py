@@ -11,11 +11,17 @@ TEXT = '# up to 65 °C\nid = "Kühlhaus"\n[cell]\nrated_f = 350\nrated_ohm = 0.0
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_however_it_was_saved(tmp_path, encoding, end):
+def test_however_it_was_saved(tmp_path, encoding, end, caplog):
     path = tmp_path / "c.toml"
     path.write_bytes(TEXT.replace("\n", end).encode(encoding))
     config = load_config(path)
     assert (config.id, config.cell.rated_v) == ("Kühlhaus", 2.5)
+    assert ("taken as cp1252" in caplog.text) == (encoding == "cp1252")
+
+
+def test_no_break_spaces_count_only_within_quotes(tmp_path):
+    (path := tmp_path / "c.toml").write_text('id\xa0=\xa0"a\xa0b"', "utf-8")
+    assert read_toml(path) == {"id": "a\xa0b"}
 
 
 def test_relative_paths_start_from_the_files_folder(tmp_path, monkeypatch):

@@ -137,3 +137,10 @@ def test_a_comma_that_could_be_either_mark_is_asked_about(read):
 def test_what_would_be_misread_is_refused(read, content, message):
     with pytest.raises(CapwatchError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("row", ["0,nan,nan,nan", "0,,,", "0,---,---,25"])
+def test_a_sensor_that_is_slow_to_start(read, row):
+    block = read(inserted(1, *[row] * 300))
+    assert_rows(block)
+    assert block.skipped == 300
