@@ -15,7 +15,7 @@ from edge_agent.files.table import Table
 from edge_agent.files.units import AMPS
 from kernels.arrays import Floats
 
-_STEP = r"(?:c[cvpr]|const(?:ant)?(?:current|voltage|power))*"  # constant current, voltage, power or resistance
+_STEP = r"(?:c[cvpr]|const(?:ant)?(?:current|voltage|power))*"  # what is held constant
 _DIRECTIONS = (
     (-1.0, rf"{_STEP}(?:d|dis|dis?ch\w*|dchg?|dsg|entlad\w*|décharge){_STEP}|.*放[电電]"),
     (1.0, rf"{_STEP}(?:c|cha?|chr?g|charg\w*|lade\w*){_STEP}|.*充[电電]"),
