@@ -90,13 +90,14 @@ class Keeper:
             self._start_afresh()
             self._pipeline.notice("the cell was replaced, and learning starts again")
         self.report()
+        outcome["seq"] = self.store.seq
         if command.command != "publish":
             self._commit(to_card=True)
             if problem := self.store.write_problem:
                 outcome["warning"] = f"it will be lost if the host restarts: {problem}"
         if command.command == "replace":
             outcome["archive"] = self.store.archived and str(self.store.archived)
-        return outcome | {"seq": self.store.seq}
+        return outcome
 
     def flush(self) -> list[tuple[Report, Message]]:
         """Keep what has been made since the last call, and hand it over to be sent."""
@@ -104,8 +105,6 @@ class Keeper:
             self._pipeline.notice(step)
         while (to_card := self._is_save_due()) or self._uncommitted:
             self._commit(to_card)
-            for name, reason in self._store_alarms().items():
-                self.set_alarm(name, reason)
         made, self._made = self._made, []
         return made
 
@@ -162,6 +161,8 @@ class Keeper:
         if self.store.commit(self._pipeline.snapshot(), to_card):
             self._save_now = self._save_soon = False
             self._saved_s, self._saved_progress = time.monotonic(), self._progress()
+        for name, reason in self._store_alarms().items():
+            self.set_alarm(name, reason)
 
     def _progress(self) -> tuple[float, float]:
         monitor = self._pipeline.monitor

@@ -15,11 +15,12 @@ from edge_agent.agent.control import SOCKET_NAME
 from edge_agent.agent.sources import open_configured_source
 from edge_agent.agent.tap import TAP, TapSource
 from edge_agent.config.file import Config
-from edge_agent.store.folders import find_runtime_folder, is_running, state_folder
+from edge_agent.store.folders import disk_problem, find_runtime_folder, is_running, state_folder
 from hw.errors import CapwatchError
 from hw.source import Source
 
 _PATIENCE_S = 300.0  # an agent may be compiling its kernels
+_NOT_ALLOWED = "only the agent's user and root may do this; try sudo"
 
 
 def carry_out(config: Config, command: Command) -> Answer:
@@ -59,7 +60,7 @@ def _ask(folder: Path, request: bytes) -> socket.socket | None:
         except OSError as error:
             connection.close()
             if isinstance(error, PermissionError):
-                raise _not_allowed(folder) from None
+                raise CapwatchError(f"{folder}: {_NOT_ALLOWED}") from None
             if time.monotonic() > deadline_s:
                 raise CapwatchError(
                     f"{folder}: its agent cannot be reached ({error}); stop it, and try again"
@@ -76,17 +77,15 @@ def _stand_in(config: Config, command: Command) -> Answer:
     if not os.access(
         next(path for path in (folder, *folder.parents) if os.path.exists(path)), os.W_OK
     ):
-        raise _not_allowed(folder)
+        raise CapwatchError(f"{folder}: {disk_problem(folder) or _NOT_ALLOWED}")
     keeper = Keeper(config)
     try:
         if keeper.mismatch and command.command != "replace":
             raise CapwatchError(
                 f"{folder}: {keeper.mismatch}; for a new cell, run capwatch replace"
             )
-        return answer(command, keeper.obey(command))
+        reply = answer(command, keeper.obey(command))
+        keeper.flush()
+        return reply
     finally:
         keeper.close()
-
-
-def _not_allowed(folder: Path) -> CapwatchError:
-    return CapwatchError(f"{folder}: this user may not write there; try again with sudo")

@@ -17,6 +17,7 @@ from edge_agent.agent.sampler import READ_S, Sampler
 from edge_agent.cli.options import add_config, positive
 from edge_agent.cli.signals import on_stop
 from edge_agent.config.file import load_config
+from edge_agent.views import units
 from hw.errors import CapwatchError
 from hw.source import EndOfSamples
 
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
             sampler.stop()
         if not recording.samples:
             raise CapwatchError(f"nothing was recorded: {sampler.problem or why}")
-    size = f"{recording.size_bytes / 1e6:.2f} MB"
+    size = units.quantity(recording.size_bytes, "B", 3)
     print(f"{arguments.log}: {recording.samples} samples, {size}; {why}", file=sys.stderr)
     return 0
 

@@ -1,15 +1,22 @@
-"""Monitor the cell and publish its health, until SIGTERM or Ctrl-C."""
+"""Monitors the cell and publishes its health, until SIGTERM or Ctrl-C."""
 
 from __future__ import annotations
 
 import argparse
 import logging
 import os
+from typing import TYPE_CHECKING
 
 from edge_agent.cli.options import add_config
 from edge_agent.cli.signals import on_stop
 from edge_agent.config.file import load_config
+from edge_agent.store.folders import InUse
 from hw.errors import CapwatchError
+
+if TYPE_CHECKING:
+    from edge_agent.agent.loop import Agent
+
+TRY_AGAIN = 1  # systemd starts the agent again after this exit code, but not after 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,27 +24,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # The compiler swallows exceptions and can take a minute. Leaving at once is safe, as any
+    # The compiler swallows exceptions and can take minutes. Leaving at once is safe, as any
     # death is. The imports come after this, since they are slow too.
     with on_stop(lambda: os._exit(0)):
-        config = load_config(arguments.config)
-        from edge_agent.agent.lean_start import restart_if_compiled, without_scipy
-        from edge_agent.agent.loop import Agent
         from edge_agent.agent.sampler import SamplerDied
-        from edge_agent.agent.sources import open_configured_source
 
         logging.getLogger("edge_agent").setLevel(logging.INFO)
         try:
-            with restart_if_compiled():
-                source = open_configured_source(config)
-                with without_scipy():
-                    agent = Agent(config, source)
-        except CapwatchError as error:
-            raise CapwatchError(f"{arguments.config}: {error}") from None
-        try:
+            agent = _start(arguments.config)
             with on_stop(agent.stop), agent:
                 agent.run()
-        except (SamplerDied, OSError) as error:  # not exit code 2, so that systemd starts us again
-            logging.getLogger(__name__).error("%s", error)
-            return 1
+        except (InUse, SamplerDied, OSError) as error:
+            logging.error("%s", error)
+            return TRY_AGAIN
     return 0
+
+
+def _start(path: str) -> Agent:
+    config = load_config(path)
+    from edge_agent.agent.lean_start import restart_if_compiled, without_scipy
+    from edge_agent.agent.loop import Agent
+    from edge_agent.agent.sources import open_configured_source
+
+    try:
+        with restart_if_compiled():
+            source = open_configured_source(config)
+            with without_scipy():
+                return Agent(config, source)
+    except InUse:
+        raise
+    except CapwatchError as error:
+        raise CapwatchError(f"{path}: {error}") from None

@@ -17,6 +17,7 @@ from hw.errors import CapwatchError
 
 _SYSTEM_STATE = Path("/var/lib/capwatch")
 _RAM_FOLDERS = (Path("/run/capwatch"), Path("/dev/shm"))
+_NEARLY_FULL_BYTES = 200_000
 _LOCK_PATIENCE_S = 0.5  # `is_running` holds the lock for an instant
 
 
@@ -88,6 +89,17 @@ def locked(folder: Path) -> Iterator[Path]:
         finally:
             with contextlib.suppress(OSError):  # it stays if it holds what could not be saved
                 runtime.rmdir()
+
+
+def disk_problem(folder: Path) -> str | None:
+    """In plainer words than SQLite's."""
+    with contextlib.suppress(OSError):
+        disk = os.statvfs(folder)
+        if disk.f_flag & os.ST_RDONLY:
+            return "the disk is read-only"
+        if disk.f_bavail * disk.f_frsize < _NEARLY_FULL_BYTES:
+            return "the disk is full"
+    return None
 
 
 def make_state_folder(folder: Path) -> None:

@@ -74,7 +74,9 @@ def read_spool(runtime: Path | None) -> Spool | None:
 
 def write_spool(runtime: Path, spool: Spool) -> None:
     draft = runtime / f"{_NAME}.new"
-    draft.write_bytes(msgspec.msgpack.encode(spool))
+    draft.unlink(missing_ok=True)
+    with draft.open("xb") as stream:  # root must not follow a link that the service's user left
+        stream.write(msgspec.msgpack.encode(spool))
     share(draft, runtime)
     draft.replace(runtime / _NAME)
 

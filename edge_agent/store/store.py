@@ -140,7 +140,8 @@ class Store:
         try:
             spool.store_id = self._database.save(spool, reserved_seq)
         except (OSError, sqlite3.Error) as error:
-            self._save_problem = f"{self.folder} cannot be written ({_cause(error)})"
+            cause = folders.disk_problem(self.folder) or _cause(error)
+            self._save_problem = f"{self.folder} cannot be written ({cause})"
             self.outbox.bound_unsaved()
             del spool.events[:-MAX_EVENTS]
             if len(spool.records) > _MAX_UNSAVED_ROWS:

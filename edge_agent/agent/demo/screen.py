@@ -35,7 +35,9 @@ class Screen:
             f"A simulated {cell} cell is worn out by {STEPS * STEP_S / 3600:g} hours of vehicle "
             f"duty, shown in {seconds:g} s (a real one takes years). The agent and the broker are "
             'real. The agent sees only noisy voltage, current and temperature; the "true" columns '
-            "come from the simulator. To listen in:"
+            "come from the simulator, and ± is the agent's 95% interval. Life ends at 80% of "
+            "rated capacitance, or twice the rated ESR. Below is what a subscriber receives; "
+            "to listen in:"
         )
         self._print("\n".join(wrapped(text)))
         self._print(f"\n    mosquitto_sub -h {host} -p {port} -t 'capwatch/#' -v\n", "cyan")
