@@ -41,7 +41,7 @@ def drop(client: Client) -> None:
 
 def _handshake(client: Client, mqtt: Mqtt, timeout_s: float) -> str | None:
     address = mqtt.address
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s = time.monotonic() + min(timeout_s, mqtt.keepalive_s - 1)  # before paho hangs up
     answers: list[ReasonCode] = []
     callers_own = client.on_connect
     client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)

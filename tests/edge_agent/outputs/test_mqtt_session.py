@@ -226,3 +226,14 @@ def test_home_assistant_hears_of_each_entity_once_on_each_connection(tmp_path):
                 late = broker.subscribe()
                 wait_for(lambda late=late, wanted=wanted: set(announced(late)) == set(wanted))
             agent.complaint()
+
+
+def test_websockets(tmp_path, sender):
+    port = free_port()
+    with Broker(
+        tmp_path, f"listener {port} {HOST}\nprotocol websockets\nsocket_domain ipv4"
+    ) as broker:
+        seen, agent = broker.subscribe(), sender(url=f"ws://{HOST}:{port}")
+        agent.make(100)
+        agent.until(lambda: not agent.store.outbox)
+        wait_for(lambda: len(seqs(seen, "backlog")) == 99)
