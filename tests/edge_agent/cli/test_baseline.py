@@ -5,6 +5,7 @@ import pytest
 
 from hw.simulator import Simulator
 from hw.source import EndOfSamples
+from tests.support.bench import RATED_V, Bench, write_log
 from tests.support.broker import wait_for
 from tests.support.command import capwatch
 from tests.support.rig import Site
@@ -97,3 +98,11 @@ def test_the_store_of_a_cell_with_other_ratings_is_left_alone(site):
     assert "run capwatch replace" in baseline(site, "--capacitance-f", 110).err
     site.configure()
     assert baseline(site, "--json", "--esr-ohm", 0.002).json["baseline"][0]["capacitance_f"] == 380
+
+
+def test_a_bench_test_of_the_cell_becomes_its_baseline(site):
+    site.configure(cell={"rated_f": 22, "rated_ohm": 0.03, "rated_v": RATED_V})
+    log = write_log(site.folder / "bench.csv", Bench(rate_hz=20).iec(2.7, hold_s=20).block())
+    measured = capwatch("measure", log, "--rated-v", RATED_V, "--json").json
+    [recorded] = baseline(site, "--json", "--from", result_file(site, **measured)).json["baseline"]
+    assert recorded == pytest.approx({"capacitance_f": 25, "esr_ohm": 0.025}, rel=0.01)
