@@ -7,7 +7,7 @@ import numpy as np
 from edge_agent.ageing.history import History, Subject, doublings
 from edge_agent.ageing.rests import find_rests, is_habit, runs
 from edge_agent.ageing.season import YEAR_H, find_season
-from edge_agent.ageing.series import correlation_length, filled
+from edge_agent.ageing.series import correlation_length, filled, noise
 from kernels.arrays import Bools, Floats, Ints
 
 # What the clock depends on. The first two are the configured halving intervals over the true
@@ -71,17 +71,16 @@ class Clock:
         """The relative error of the recent pace as a guess of the future's, from its scatter."""
         share = PRIOR_MEAN[CYCLING]
         pace = doublings(self._usual_warmth + self._charge) * (1 - share + share * self._cycling)
-        working = self.recent & ~self.rests.rows
-        pace = pace[working]
+        pace = pace[self.recent & ~self.rests.rows]
         if len(pace) < 3 or pace.mean() <= 0:
             return 0.0
         scatter = pace / pace.mean() - 1
-        length = correlation_length(scatter)
-        seen_h = self.step_h[working].sum()
-        if seen_h < 0.9 * YEAR_H and length > max(len(pace) / 6, 1):
-            # A drift, perhaps a season that has not come round, may go on for months.
-            return float(min(np.ptp(scatter) * max(1, YEAR_H / 4 / max(seen_h, 1e-9)), _MOST_DRIFT))
-        return float(scatter.std() * np.sqrt(length / len(pace)))
+        chance = scatter.std() * np.sqrt(correlation_length(scatter) / len(pace))
+        if self.history.span_h >= YEAR_H:
+            return float(chance)
+        # A drift of temperature, perhaps a season that has not come round, may go on.
+        drift = np.log(2) * _drift(self._usual_warmth[~self.rests.rows])
+        return float(np.hypot(chance, min(drift, _MOST_DRIFT)))
 
     def _relative_cycling(self) -> Floats:
         """With under one cycle to a row, as in a UPS, throughput is lumpy and does not age it."""
@@ -123,6 +122,15 @@ def _gaps(step_h: Floats) -> Bools:
     """Rows that stand for far more time than those around them."""
     padded = np.pad(step_h, 1, "edge")
     return step_h > 8 * np.maximum(padded[:-2], padded[2:]).clip(np.median(step_h))
+
+
+def _drift(values: Floats, parts: int = 8) -> float:
+    """How far a series moves, leaving out a step or two and what its noise explains."""
+    if len(values) < 2 * parts:
+        return 0.0
+    moves = np.diff([part.mean() for part in np.array_split(values, parts)])
+    by_chance = 2 * noise(values) * np.sqrt(parts / len(values))
+    return parts * max(0.0, float(np.median(np.abs(moves))) - by_chance)
 
 
 def _whole_rounds(recent: Bools, resting: Bools) -> Bools:
