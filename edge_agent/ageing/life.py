@@ -10,9 +10,8 @@ import numpy as np
 
 from edge_agent.ageing.history import CAPACITANCE, ESR, KEYS, WORDS, WORSE, History, Subject
 from edge_agent.ageing.season import YEAR_H
-from edge_agent.ageing.series import ends, finite
+from edge_agent.ageing.series import ends
 from edge_agent.health.report import END_OF_LIFE, Document, iso_time
-from kernels.arrays import Floats
 
 HISTORY, DATASHEET, LIMIT_REACHED = "history", "datasheet", "limit_reached"
 LEAST_READINGS = 8
@@ -110,15 +109,16 @@ def too_early(history: History, subject: Subject) -> str | None:
         return "neither capacitance nor ESR has worsened measurably"
     young = history.span_h < subject.settings.burn_in_h
     beyond = (name for name, most in BURN_IN_WEAR.items() if wear[name] > most)
-    if young and not any(_is_steady(history.readings(name)) for name in beyond):
+    if young and not any(_is_steady(history, name) for name in beyond):
         return f"a change within the first {subject.settings.burn_in_h:g} h may be burn-in"
     return None
 
 
-def _is_steady(readings: Floats) -> bool:
-    """Whether each third of the readings has its share of the change, unlike a step."""
-    known = finite(readings)
-    thirds = np.diff(known[np.linspace(0, len(known) - 1, 4).astype(int)])
+def _is_steady(history: History, quantity: str) -> bool:
+    """Whether each third of the time has a share of the change, unlike a step or a burn-in."""
+    read = history[history.readings(quantity) > 0]
+    times_h = np.linspace(read.read_h[0], read.read_h[-1], 4)
+    thirds = np.diff(np.interp(times_h, read.read_h, read.readings(quantity)))
     return bool((thirds * thirds.sum() > 0.08 * thirds.sum() ** 2).all())
 
 
