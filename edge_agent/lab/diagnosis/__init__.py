@@ -1,0 +1,1 @@
+"""Names the mechanism of ageing from bench spectra."""
