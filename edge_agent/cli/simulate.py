@@ -8,6 +8,7 @@ import logging
 import sys
 from pathlib import Path
 
+import numpy as np
 from msgspec import to_builtins
 from msgspec.structs import replace
 
@@ -24,7 +25,7 @@ from edge_agent.lab.simulation.ladders import ladders_for
 from edge_agent.lab.simulation.log_fit import fit_logs
 from edge_agent.lab.simulation.pictures import draw_cover, draw_run
 from edge_agent.lab.simulation.profile import Profile
-from edge_agent.lab.simulation.run import Document, Run
+from edge_agent.lab.simulation.run import Document, Run, range_warnings
 from edge_agent.lab.simulation.spice import subcircuit
 from edge_agent.lab.simulation.steps import MAX_STEPS, parse_step
 from edge_agent.views.simulation_text import simulation_text
@@ -56,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeat", type=int, default=1, metavar="N", help="run the steps N times")
     add("--hold", action="store_true", help="keep each row's load until the next; do not ramp")
     add("--current", type=options.positive, metavar="A", help="of a discharge log that has none")
+    add("--current-offset", type=float, default=0.0, metavar="A", help="what the logs read at rest")
     add("--cutoff-v", type=float, metavar="V", help="end each log where it falls below this")
     add("--cover", type=options.positive, metavar="A", help="cover curves for this peak current")
     add = parser.add_argument_group("results").add_argument
@@ -139,6 +141,7 @@ def _read(path: str, arguments: argparse.Namespace) -> Profile:
         path,
         tables.table_options(arguments),
         current_a=arguments.current,
+        offset_a=arguments.current_offset,
         cutoff_v=arguments.cutoff_v,
         temperature_c=arguments.temperature,
     )
@@ -189,6 +192,8 @@ def _cover(cell: Cell, arguments: argparse.Namespace) -> tuple[Document, Columns
         raise CapwatchError("the model has no rated voltage to take half of; give --start-v")
     around_v = (cell.rated_v or 0.0) / 2 if arguments.start_v is None else arguments.start_v
     cover = cover_curves(cell, arguments.cover, around_v, temperature_c=arguments.temperature)
+    for warning in range_warnings(cell, np.append(cover.lowest_v, cover.highest_v)):
+        logging.warning(warning)
     if arguments.plot:
         draw_cover(cover, arguments.model, arguments.plot)
     columns = {key: getattr(cover, key) for key in ("frequency_hz", "lowest_v", "highest_v")}

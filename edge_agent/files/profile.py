@@ -50,12 +50,14 @@ def read_profile(
     options: TableOptions = AS_FOUND,
     *,
     current_a: float | None = None,
+    offset_a: float = 0.0,
     cutoff_v: float | None = None,
     temperature_c: float | None = None,
 ) -> tuple[Profile, Reading]:
     """The load is the current column, or else the power column, or else a constant `current_a`.
 
     Several cells' voltages are added up. A log ends where it falls below `cutoff_v`.
+    `offset_a` is what the current reads when none flows.
     """
     table = read_table(path, PROFILE, options, MAX_ROWS)
     reading, values = table.reading, table.values
@@ -77,7 +79,7 @@ def read_profile(
     table = table.keep(known, "no power" if is_power else "no current")
     profile = Profile.of(
         table.values[TIME.key],
-        current_a=None if is_power else load[known],
+        current_a=None if is_power else load[known] - offset_a,
         power_w=load[known] if is_power else None,
         voltage_v=None if volts is None else volts[known],
         temperature_c=_temperature(table) if temperature_c is None else temperature_c,

@@ -20,6 +20,7 @@ Document = dict[str, Any]
 _SMOOTH_ROWS = 1000
 _OVER_RATED = 1.05
 _NEAR_C = 5.0
+_NOTABLE = 0.01  # of the voltage
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,12 @@ class Run:
         return {name: column[:rows] for name, column in columns.items() if column is not None}
 
     def warnings(self) -> list[str]:
-        volts, rated_v = self.response.voltage_v, self.cell.rated_v or np.inf
-        found = []
-        if volts.max() > _OVER_RATED * rated_v:
-            found.append(f"the voltage reaches {volts.max():.4g} V; the rating is {rated_v:g} V")
-        if volts.min() < min(-0.02 * volts.max(), -1e-3):
-            found.append(f"the voltage reverses, to {volts.min():.4g} V")
+        found = range_warnings(self.cell, self.response.voltage_v)
+        if offset_a := self._offset_a():
+            found.append(
+                f"the error grows steadily, as from an offset of {offset_a:.3g} A in the current; "
+                "--current-offset takes one off"
+            )
         celsius, cell = self.profile.temperature_c, self.cell
         has_law = cell.electrolyte_laws or cell.series_laws
         if (
@@ -118,6 +119,20 @@ class Run:
             )
         return found
 
+    def _offset_a(self) -> float | None:
+        """Under a load that goes both ways, a wrong capacitance cannot make the error grow."""
+        response, error_v = self.response, self.response.error_v(self.profile)
+        time_s, amps = response.time_s, response.current_a
+        if not error_v.size or abs(_integral(time_s, amps)) >= _integral(time_s, abs(amps)) / 4:
+            return None
+        since_s = (time_s - time_s[0])[~np.isnan(self.profile.measured_v[: time_s.size])]
+        drift_v_per_s = float(since_s @ error_v / max(since_s @ since_s, 1e-30))
+        left_v = error_v - drift_v_per_s * since_s
+        large = np.abs(error_v).max() > _NOTABLE * np.abs(response.voltage_v).max()
+        if large and left_v @ left_v < error_v @ error_v / 4:
+            return drift_v_per_s * self.cell.farads
+        return None
+
     def _errors(self, response: Response) -> Document:
         error_v, rated_v = response.error_v(self.profile), self.cell.rated_v
         largest_v = float(np.abs(error_v).max()) if error_v.size else None
@@ -126,6 +141,16 @@ class Run:
             f"{name}_percent": None if size_v is None or not rated_v else 100 * size_v / rated_v
             for name, size_v in sizes_v.items()
         }
+
+
+def range_warnings(cell: Cell, volts: Floats) -> list[str]:
+    """A model goes on where a real cell would be damaged."""
+    found = []
+    if cell.rated_v and volts.max() > _OVER_RATED * cell.rated_v:
+        found.append(f"the voltage reaches {volts.max():.4g} V; the rating is {cell.rated_v:g} V")
+    if volts.min() < min(-0.02 * volts.max(), -1e-3):
+        found.append(f"the voltage reverses, to {volts.min():.4g} V")
+    return found
 
 
 def _rms(values: Floats) -> float | None:

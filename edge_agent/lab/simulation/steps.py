@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,8 +74,11 @@ def run_steps(
     simulator = Simulator(cell, start_v, temperature_c)
     parts = [simulator.run(Profile(np.zeros(1), np.zeros(1)))]
     for step in parsed:
-        time_s = parts[-1].time_s[-1] + _times(_duration_s(simulator, step))
-        parts.append(simulator.run(step.at(time_s)))
+        duration_s = _duration_s(simulator, step)
+        parts.append(simulator.run(step.at(parts[-1].time_s[-1] + _times(duration_s))))
+        if step.duration_s is None and duration_s >= _LONGEST_S:
+            why = f"the cell does not reach {step.until_v:g} V in {_LONGEST_S:g} s"
+            parts[-1] = replace(parts[-1], stopped=why)
         if parts[-1].stopped:
             break
     return Response(

@@ -58,6 +58,17 @@ def test_its_own_csv_is_a_log_to_compare_and_to_fit(folder):
     assert again.json["rms_error_v"] < 0.002
 
 
+def test_an_offset_of_the_current_sensor_is_pointed_out(folder):
+    time_s = np.arange(0, 600, 0.1)
+    amps = np.cos(time_s)
+    rows = np.column_stack((time_s, 2 + 0.1 * amps + np.sin(time_s) / 10, amps + 0.004))
+    np.savetxt("log.csv", rows, delimiter=",", header="time_s,voltage_v,current_a", comments="")
+    words = ("simulate", RC[0], "log.csv", *RC[1:], "--json")
+    assert "an offset of 0.004 A" in capwatch(*words).err
+    cured = capwatch(*words, "--current-offset", 0.004)
+    assert cured.json["rms_error_v"] < 1e-3 and not cured.err
+
+
 def test_cover_curves_and_spice(folder):
     words = ("harzfeld-350f", "--cover", 20, "--plot", "cover.png", "--spice", "cell.lib")
     lines = capwatch("simulate", *words).out.splitlines()
@@ -72,6 +83,7 @@ def test_cover_curves_and_spice(folder):
     [
         (("--step", "charge 3 A for 60 s"), "the rating is 2.7 V"),
         (("--step", "discharge 3 A for 60 s"), "the voltage reverses"),
+        (("--cover", 20), "the voltage reverses"),
         (("--step", "rest 1 s", "--temperature=-30"), "no law of temperature"),
     ],
 )

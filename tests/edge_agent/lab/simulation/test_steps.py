@@ -60,3 +60,7 @@ def test_later_steps_do_not_run_once_the_power_fails():
     response = run_steps(CELL, ["discharge 100 W until 0.1 V", "rest 1 h"])
     assert "cannot deliver 100 W" in response.stopped
     assert len(response.step_ends) == 1 and 5 < response.time_s[-1] < 10
+
+
+def test_a_voltage_that_is_never_reached_is_reported():
+    assert "does not reach 2 V" in run_steps(CELL, ["charge 1e-9 A until 2 V"]).stopped
