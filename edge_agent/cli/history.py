@@ -11,6 +11,7 @@ from dataclasses import asdict
 from edge_agent.cli.options import add_config, positive
 from edge_agent.config.file import load_config
 from edge_agent.health.report import Event, to_json
+from edge_agent.store.database import MAX_EVENTS
 from edge_agent.store.folders import state_folder
 from edge_agent.store.reader import read_events, read_history, read_status
 from edge_agent.views import figures
@@ -50,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_cell(arguments.cell, len(document["cells"]))
     start_s = document["elapsed_s"] - (arguments.days or float("inf")) * 86400
     if arguments.events:
-        events = read_events(folder, limit=1_000_000)
+        events = read_events(folder, MAX_EVENTS)
         _print_events([e for e in events if e["elapsed_s"] >= start_s], arguments.json)
         return 0
     rows = read_history(folder, arguments.cell)

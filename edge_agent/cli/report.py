@@ -8,6 +8,7 @@ from pathlib import Path
 
 from edge_agent.cli.options import add_config
 from edge_agent.config.file import load_config
+from edge_agent.store.database import MAX_EVENTS
 from edge_agent.store.folders import state_folder
 from edge_agent.store.reader import read_events, read_history
 from edge_agent.views.page import OPENING, page
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     if (document := situation.document) is None:
         raise CapwatchError(f"{folder}: there is nothing to report yet; `capwatch run` fills it")
     history = History(read_history(folder), document.get("limits"))
-    html = page(config, document, situation.outage, history, read_events(folder))
+    html = page(config, document, situation.outage, history, read_events(folder, MAX_EVENTS))
     html = html.encode("ascii", "xmlcharrefreplace").decode()  # safe under any locale
     if arguments.output == "-":
         sys.stdout.write(html)

@@ -18,6 +18,7 @@ from edge_agent.views.trends import History
 
 # How a report begins, which tells an earlier one from any other file.
 OPENING = '<!DOCTYPE html>\n<html lang="en" data-capwatch-report="1">'
+_MOST_EVENTS = 50
 _IN_TILES = ("Capacitance", "ESR", "Remaining life", "Replace by")
 
 
@@ -111,8 +112,9 @@ def _bar(holder: Document) -> str:
 def _details(document: Document) -> str:
     estimate = [row for row in figures.estimate_rows(document) if row[0] not in _IN_TILES]
     ageing = [(label or "ESR", text) for label, text in estimate] + list(_ageing_rows(document))
-    cards = (_facts(rows) for rows in (ageing, figures.live_rows(document)) if rows)
-    return f'<div class="pair">{"".join(cards)}</div>'
+    live = [row for row in figures.live_rows(document) if row[1] != "none"]
+    cards = (_facts(rows) for rows in (ageing, live) if rows)
+    return f'<div class="facts">{"".join(cards)}</div>'
 
 
 def _ageing_rows(document: Document) -> Iterator[figures.Row]:
@@ -121,7 +123,7 @@ def _ageing_rows(document: Document) -> Iterator[figures.Row]:
             yield label, document[key]
     stress = document.get("stress") or {}
     if stress.get("rated_hours") is not None:
-        yield "Wear", f"as {units.hours(stress['rated_hours'])} at rated stress"
+        yield "Wear", f"equal to {units.hours(stress['rated_hours'])} at rated stress"
     if stress.get("full_cycles") is not None:
         yield "Full cycles", f"{stress['full_cycles']:.0f}"
 
@@ -159,11 +161,16 @@ def _model(document: Document) -> str:
 def _events(events: Sequence[Event]) -> str:
     if not events:
         return _section("Events", "There are no events.")
+    # An alarm that comes and goes must not push the verdict's own story off the page.
+    earlier = [event for event in events[:-_MOST_EVENTS] if event["kind"] == "state"]
+    shown = [*earlier[-_MOST_EVENTS:], *events[-_MOST_EVENTS:]]
     rows = [
         [escape(t) for t in (figures.event_time(e), figures.event_words(e), e["reason"])]
-        for e in reversed(events)
+        for e in reversed(shown)
     ]
-    note = f"The latest {len(events)}, newest first."
+    note = "Newest first."
+    if len(shown) < len(events):
+        note += f" Of {len(events)}, these are the latest, and earlier changes of state."
     return _section("Events", note) + _table("events", ("When", "What", "Why"), rows)
 
 

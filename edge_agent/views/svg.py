@@ -32,8 +32,10 @@ class Plot:
         title = f"<title>{escape(tip)}</title>" if tip else ""
         self._marks.append(f'<circle class="dot" cx="{x}" cy="{y}" r="3">{title}</circle>')
         if label:
-            side, shift = ("end", -8) if x > _RIGHT - 60 else ("start", 8)
-            self._marks.append(_text(x + shift, y - 3, label, side))
+            side = (
+                "end" if x > _LEFT + 60 else "start"
+            )  # above and before it, clear of a rising line
+            self._marks.append(_text(x - 4, y - 7, label, side))
 
     def limit(self, value: float) -> None:
         _, y = self._place((self._x.low, value))
@@ -50,7 +52,7 @@ class Plot:
             x, _ = self._place((value, self._y.low))
             label += f" {x_unit}" if x_unit and number == len(self._x.ticks) else ""
             frame.append(f'<path class="grid" d="M{x} {_BOTTOM}v5"/>')
-            frame.append(_text(min(x, _WIDTH - 3.3 * len(label)), _BOTTOM + 19, label, "middle"))
+            frame.append(_text(min(x, _WIDTH - 4 * len(label)), _BOTTOM + 19, label, "middle"))
         return (
             f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(description)}">'
             f"{''.join(frame + self._marks)}</svg>"

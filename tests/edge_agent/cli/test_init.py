@@ -3,8 +3,6 @@ import tomllib
 
 import msgspec
 import pytest
-from edge_agent.lab.models.published import PUBLISHED
-from edge_agent.lab.models.table import impedance
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,6 +11,8 @@ from edge_agent.cli import init
 from edge_agent.config.examples import deploy_folder, example_names, example_text
 from edge_agent.config.file import Config, load_config
 from edge_agent.config.presets import PRESETS
+from edge_agent.lab.models.published import PUBLISHED
+from edge_agent.lab.models.table import impedance
 from hw.settings import convert
 from tests.support.command import capwatch
 

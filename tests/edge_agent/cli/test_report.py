@@ -7,7 +7,7 @@ import pytest
 from edge_agent.health.report import Report
 from tests.support.agents import ageing_reports, running_agent, stopped_agent, write_config
 from tests.support.command import capwatch
-from tests.support.documents import module_document, unknown_document
+from tests.support.documents import document, event, module_document, unknown_document
 
 
 class Page(HTMLParser):
@@ -62,6 +62,13 @@ def test_a_young_store_gives_a_whole_page(tmp_path, reports):
     html = report(stopped_agent(write_config(tmp_path), reports))
     assert html.endswith("</html>\n")
     assert not re.search(r"\b(None|nan|inf)\b", html)
+
+
+def test_a_restless_alarm_does_not_hide_a_change_of_state(tmp_path):
+    alarms = [event(kind="alarm", alarm="imbalance", active=k % 2 == 0) for k in range(300)]
+    reports = [Report(document(), (event(), *alarms))]
+    text = Page(report(stopped_agent(write_config(tmp_path), reports))).text
+    assert (text.count("good to degraded"), text.count("imbalance")) == (1, 50)
 
 
 def test_it_overwrites_an_earlier_report_only(tmp_path, monkeypatch):
