@@ -105,7 +105,7 @@ def check_clock() -> Iterator[Finding]:
     elif _is_synchronised():
         yield Finding(OK, "clock", f"{text}, synchronised")
     else:
-        yield Finding(NOTE, "clock", f"{text}, not synchronised; only dates depend on it", fix)
+        yield Finding(NOTE, "clock", f"{text}, not synchronised", fix)
 
 
 def _is_synchronised() -> bool:

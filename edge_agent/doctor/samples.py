@@ -43,7 +43,7 @@ def check_samples(config: Config, block: Block) -> Iterator[Finding]:
     yield _temperature(block.temperature_c)
     cell = config.cell
     loaded = np.abs(amps).max() > _LOAD_SHARE * cell.class_current_a(cell.usual_class)
-    yield _sign(signal.current_sign(time_s, volts.sum(axis=1), amps) if loaded else 0)
+    yield _sign(config, signal.current_sign(time_s, volts.sum(axis=1), amps) if loaded else 0)
     yield from _grain(config, volts, amps, timing.rate_hz)
 
 
@@ -98,11 +98,12 @@ def _temperature(readings_c: Floats) -> Finding:
     return Finding(OK, "temperature", celsius(middle))
 
 
-def _sign(sign: int) -> Finding:
+def _sign(config: Config, sign: int) -> Finding:
     if sign > 0:
         return Finding(OK, "sign", "the current is positive while charging")
     if sign < 0:
-        fix = "swap the shunt's leads, or set current_a = { sign = -1 } under [source.calibration]"
+        now = config.source.get("calibration", {}).get("current_a", {}).get("sign", 1)
+        fix = f"swap the shunt's leads, or set sign = {-now} under [source.calibration.current_a]"
         return Finding(FAIL, "sign", "the current is positive while discharging", fix)
     fix = "run doctor again, and switch a load on and off meanwhile"
     return Finding(NOTE, "sign", "too little current flowed to tell", fix)
@@ -145,5 +146,5 @@ def _load(config: Config, amps: Floats, channels: int) -> tuple[float, str]:
     seen_a = swing_a if swing_a > max(10 * signal.grain(amps).noise, _LOAD_SHARE * test_a) else 0.0
     set_a = load.current_a or (load.power_w or 0.0) / (0.75 * cell.channel_v * channels)
     if max(seen_a, set_a):
-        return max((seen_a, "the change seen"), (set_a, "the configured load"))
+        return max((seen_a, "a load step"), (set_a, "the configured load"))
     return test_a, "the IEC test current"

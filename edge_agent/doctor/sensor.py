@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import logging
 import time
 from collections.abc import Iterator, Sequence
 
@@ -19,6 +20,8 @@ from edge_agent.views.situation import Situation
 from hw.discover import discover
 from hw.errors import CapwatchError
 from hw.source import Block, EndOfSamples, Source
+
+log = logging.getLogger(__name__)
 
 _MOST_VALUES = 200_000  # a replay has no pace of its own
 _REPLAYS = ("csv", "simulator")
@@ -44,6 +47,7 @@ def check_running_agent(situation: Situation) -> Iterator[Finding]:
 def check_sensor(config: Config, seconds: float) -> Iterator[Finding]:
     try:
         with contextlib.closing(open_configured_source(config)) as source:
+            log.warning("reading the sensor for %g s; switch a load on and off now", seconds)
             arrivals = _listen(source, seconds)
     except CapwatchError as error:
         yield Finding(FAIL, "sensor", str(error))

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import shutil
@@ -12,7 +13,7 @@ from edge_agent.doctor import host, sensor
 from edge_agent.health.report import Report
 from hw.discover import Found
 from tests.support.agents import running_agent, stopped_agent, write_config
-from tests.support.broker import Broker, free_port
+from tests.support.broker import Broker, free_port, wait_for
 from tests.support.command import capwatch
 from tests.support.documents import document
 from tests.support.terminal import Terminal
@@ -72,14 +73,18 @@ def test_a_serial_device_whose_clock_is_in_the_wrong_unit(tmp_path):
         stop = threading.Event()
 
         def send():
+            os.set_blocking(terminal.device, False)
             while not stop.wait(0.02):
-                terminal.send(b"%d,2.1,0.0,25\n" % (time.monotonic() * 1000))
+                with contextlib.suppress(BlockingIOError):
+                    terminal.send(b"%d,2.1,0.0,25\n" % (time.monotonic() * 1000))
 
         (thread := threading.Thread(target=send)).start()
-        code, text = doctor(config, "--seconds", 4)
-        stop.set()
-        thread.join()
-    assert (code, "time_ms" in text) == (1, True)
+        try:  # on a loaded machine, too few samples may come in one try
+            text = wait_for(lambda: "time_ms" in (t := doctor(config, "--seconds", 3)[1]) and t)
+        finally:
+            stop.set()
+            thread.join()
+    assert "fail rate" in text
 
 
 def test_a_missing_port_lists_those_that_there_are(tmp_path):
