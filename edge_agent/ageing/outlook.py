@@ -24,6 +24,7 @@ from edge_agent.health.report import UNKNOWN, Document
 REPLACE_SOON, FAST_AGEING = ALARMS = ("replace_soon", "fast_ageing")
 _DAY_S = 86400.0
 _CLEARS_ABOVE = 1.5  # lead times
+_AS_NEW_PERCENT = 75.0
 _NO_HISTORY = Life("there is no history yet")
 
 
@@ -56,6 +57,7 @@ class CellOutlook(Struct, array_like=True):
     mechanism: Mechanism = Mechanism(None, _NO_HISTORY.reason)
     reference: dict[str, float | None] = field(default_factory=dict)
     biases: tuple[float, float] = (0.0, 0.0)
+    soh_percent: float = 100.0
 
     def follow(self, estimate: Document) -> None:
         """A new baseline moves the limits. The estimate's own doubt does not average out."""
@@ -64,6 +66,7 @@ class CellOutlook(Struct, array_like=True):
         farads, ohms = estimate["capacitance_interval_f"], estimate["esr_interval_ohm"]
         if farads and ohms and estimate["state"] != UNKNOWN:
             self.biases = _relative_error(*farads), _relative_error(*ohms)
+            self.soh_percent = estimate["soh_percent"] or 0.0
 
     def subject(self, config: Config) -> Subject:
         return Subject.of(config, self.reference, self.biases)
@@ -74,7 +77,8 @@ class CellOutlook(Struct, array_like=True):
     def renew(self, config: Config, elapsed_s: float, history: History) -> None:
         subject = self.subject(config)
         why_not = too_early(history, subject)
-        if why_not and not subject.settings.has_datasheet:  # the usual case, kept cheap
+        is_new = history.span_h < subject.settings.burn_in_h
+        if why_not and is_new and not subject.settings.has_datasheet:  # most logs: keep it cheap
             self.life, self.mechanism = Life(why_not), Mechanism(None, why_not)
         else:
             forecast = Forecast(history, subject)
@@ -137,9 +141,10 @@ class Outlook(Struct, array_like=True):
         }
 
     def _check_lead(self, lead_h: float, elapsed_s: float, stretch: float) -> None:
-        """A forecast that is lost or overtaken leaves the alarm as it was."""
+        """A forecast that is lost or overtaken leaves the alarm on, unless the cell is new."""
         index, life = first_to_end([cell.life_at(elapsed_s) for cell in self.cells])
-        if not lead_h:
+        sound = min(cell.soh_percent for cell in self.cells) > _AS_NEW_PERCENT
+        if not lead_h or (sound and life.interval_h is None):
             self._set(REPLACE_SOON, "")
         elif life.interval_h and life.basis != LIMIT_REACHED:
             soonest_h = life.interval_h[0] * stretch

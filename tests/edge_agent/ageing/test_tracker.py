@@ -141,6 +141,14 @@ def test_new_settings_take_effect_after_a_restart(worn):
     assert "replace_soon" not in document["alarms"]
 
 
+def test_a_new_cell_that_nobody_announced_ends_the_alarm(worn):
+    pipeline = Pipeline(CONFIG)
+    pipeline.restore(worn[0])
+    run(pipeline, Simulator(rate_hz=5), 12000)
+    document = pipeline.report().document
+    assert (document["state"], document["remaining_h"], document["alarms"]) == ("good", None, [])
+
+
 @pytest.mark.parametrize("name", parts.NAMES)
 def test_a_damaged_or_newer_part_is_refused(worn, name):
     saved, pipeline = worn[0], Pipeline(CONFIG)
