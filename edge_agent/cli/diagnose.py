@@ -11,6 +11,8 @@ from edge_agent.ageing.answer import mechanism_fields
 from edge_agent.cli import histories, spectra
 from edge_agent.cli.options import add_json, add_ratings, config_from
 from edge_agent.cli.progress import ProgressBar
+from edge_agent.files.history import HISTORY
+from edge_agent.files.spectra import SPECTRUM
 from edge_agent.health.report import to_json
 from edge_agent.lab import plotting
 from edge_agent.lab.diagnosis.answer import diagnosis_fields
@@ -33,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--history", nargs="+", metavar="FILE", help="in place of spectra: one for each cell")
     add_json(parser)
     add_ratings(parser)
-    spectra.add_spectrum_options(parser)
+    spectra.add_spectrum_options(parser, list({q.key: q for q in SPECTRUM + HISTORY}.values()))
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -65,11 +65,13 @@ def run(arguments: argparse.Namespace) -> int:
         answer["what_if"] = what_if_fields(
             forecast, lives[index], arguments.at_voltage, arguments.at_temperature
         )
+    title = case.name
     if len(cases) > 1:
+        title = config.id  # the reason names the cell
         answer |= {"cell": index + 1, "cells": [each.fields() for each in lives]}
     if arguments.plot:
         plotting.save_figure(draw_forecast(forecast, life, case.name), arguments.plot)
-    print(to_json(answer) if arguments.json else forecast_text(case.name, answer))
+    print(to_json(answer) if arguments.json else forecast_text(title, answer))
     return 0
 
 

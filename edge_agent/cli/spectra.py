@@ -7,12 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from edge_agent.cli import options, tables
 from edge_agent.cli.progress import ProgressBar
+from edge_agent.files.quantities import Quantity
 from edge_agent.files.spectra import MAX_SPECTRA, SPECTRUM, read_spectra
 from edge_agent.lab.spectrum import Spectrum
 from hw.errors import CapwatchError
 
 
-def add_spectrum_options(parser: argparse.ArgumentParser) -> None:
+def add_spectrum_options(
+    parser: argparse.ArgumentParser, quantities: Sequence[Quantity] = SPECTRUM
+) -> None:
     add = parser.add_argument_group("the spectra").add_argument
     add("--min-hz", type=options.positive, metavar="HZ", help="leave out lower frequencies")
     add("--max-hz", type=options.positive, metavar="HZ", help="leave out higher frequencies")
@@ -21,7 +24,7 @@ def add_spectrum_options(parser: argparse.ArgumentParser) -> None:
         choices=("negative", "positive"),
         help="the sign that the file gives a capacitor's imaginary part (default: detected)",
     )
-    tables.add_table_options(parser, SPECTRUM)
+    tables.add_table_options(parser, quantities)
 
 
 def read_all(paths: Iterable[str], arguments: argparse.Namespace) -> list[Spectrum]:
