@@ -1,6 +1,6 @@
 """What the store asks of an SD card: bytes written in a day, and its size after ten years.
 
-usage: python benchmarks/card.py [--folder FOLDER] [--cells N ...]
+usage: python benchmarks/card.py [--folder FOLDER] [--cells N ...] [--only day|decade]
 
 A day's samples go through the real pipeline and store, at default settings. Writes are those that
 the kernel charges to this process. Give a FOLDER on a file system that nothing else is using, and
@@ -12,13 +12,14 @@ from __future__ import annotations
 import argparse
 import contextlib
 import ctypes
+import itertools
 import os
 import re
 import tempfile
 from pathlib import Path
 
 from edge_agent.agent.keeper import Keeper
-from edge_agent.health.report import Report
+from edge_agent.health.report import Event, Report
 from edge_agent.store import reader, schema
 from edge_agent.store.store import Store
 from hw.simulator import Simulator
@@ -63,28 +64,30 @@ def day_mb(folder: Path, cells: int, duty: str, broker: bool, whole_device: bool
 def decade_mb(folder: Path, cells: int) -> tuple[float, int, float, float]:
     """The size and the rows; then the size with a full outbox, and the days that this holds.
 
-    The years repeat one real document, hourly but for the last days, since older rows are thinned
-    to less than that anyway. Rows are of a fixed size. The outbox is filled by the real pipeline.
+    An hour's real documents are repeated. The years have one an hour but for their last days, since
+    older rows are thinned to less than that anyway. The outbox compresses each save's on their own.
     """
-    cell = Simulator(**CELL, cells=cells, spread=0.02, rate_hz=5)
     with contextlib.closing(Keeper(store_config(folder, url=None))) as keeper:
-        keeper.feed(cell.take(HOUR_S))
-        keeper.flush()
-        document = keeper.store.document
+        keeper.feed(Simulator(**CELL, cells=cells, spread=0.02, rate_hz=5).take(HOUR_S))
+        documents = itertools.cycle([report.document for report, _ in keeper.flush()[30:]])
+
+    def add(store: Store, now_s: float, events: tuple[Event, ...] = ()) -> None:
+        document = next(documents) | {"seq": store.seq + 1, "elapsed_s": now_s + 0.5}
+        store.add(Report(document, events), lambda: totals(now_s + 0.123, cells))
+
+    now_s, recent_s = 0, 10 * YEAR_S - 3 * DAY_S
     with contextlib.closing(Store(store_config(folder, url=None))) as store:
-        recent_s = 10 * YEAR_S - 3 * DAY_S
         for now_s in (*range(2 * HOUR_S, recent_s, HOUR_S), *range(recent_s, 10 * YEAR_S, 300)):
-            events = (event(),) * (now_s % (DAY_S // EVENTS_A_DAY) == 0)
-            report = Report(document | {"seq": store.seq + 1, "elapsed_s": now_s + 0.5}, events)
-            store.add(report, lambda now_s=now_s: totals(now_s + 0.123, cells))
-            if now_s % DAY_S == 0:
+            add(store, now_s, (event(),) * (now_s % (DAY_S // EVENTS_A_DAY) == 0))
+            if now_s % (7 * DAY_S) == 0:
                 store.commit(store.parts, to_card=True)
     plain_mb, rows = size_mb(folder), len(reader.read_history(folder))
-    with contextlib.closing(Keeper(store_config(folder, url=NO_BROKER))) as keeper:
-        while not keeper.store.dropped:
-            keeper.feed(cell.take(300))
-            keeper.flush()
-        days = keeper.store.outbox.documents * 10 / DAY_S
+    with contextlib.closing(Store(store_config(folder, url=NO_BROKER))) as store:
+        while not store.dropped:
+            for _ in range(30):
+                add(store, now_s := now_s + 10)
+            store.commit(store.parts, to_card=True)
+        days = store.outbox.documents * 10 / DAY_S
     return plain_mb, rows, size_mb(folder), days
 
 
@@ -95,7 +98,7 @@ def size_mb(folder: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--folder", type=Path)
-    parser.add_argument("--cells", type=int, nargs="+", default=[1, 6, 48])
+    parser.add_argument("--cells", type=int, nargs="+", default=[1, 48])
     parser.add_argument("--only", choices=("day", "decade"))
     arguments = parser.parse_args()
     for cells in arguments.cells:

@@ -3,7 +3,7 @@
 usage: python benchmarks/kills.py [--kills N] [--power-cuts N] [--seed N]
 
 Each agent is forked from a process that has loaded the kernels, and is fed as fast as it can go,
-so that nearly every instant is inside the store or the outbox. In half of the runs the broker is
+so that many instants are inside the store or the outbox. In half of the runs the broker is
 out of reach. A "power cut" also removes what was in RAM; it cannot show what a real card does.
 """
 
@@ -32,10 +32,11 @@ from edge_agent.store import reader, schema
 from hw.simulator import Simulator
 from hw.source import Block, EndOfSamples
 from tests.support.broker import HOST, Broker, Subscriber, wait_for
-from tests.support.rig import TOPIC, Site
+from tests.support.rig import TOPIC, Site, processor_s
 from tests.support.store_writer import CELL, cut_power
 
-LONGEST_LIFE_S = 0.4
+LONGEST_LIFE_S = 0.3
+_HAS_ENDED = os.WEXITED | os.WNOHANG | os.WNOWAIT
 
 
 class FlatOut:
@@ -57,7 +58,9 @@ def kill_after(config: Config, seconds: float) -> None:
         except BaseException:
             traceback.print_exc()
         os._exit(1)
-    time.sleep(seconds)
+    # Processor time, so that on a busy machine the kills do not all fall in the start.
+    while processor_s(pid) < seconds and not os.waitid(os.P_PID, pid, _HAS_ENDED):
+        time.sleep(0.01)
     os.kill(pid, signal.SIGKILL)
     require(os.WIFSIGNALED(os.waitpid(pid, 0)[1]), "the agent ended by itself")
 

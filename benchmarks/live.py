@@ -21,7 +21,7 @@ from pathlib import Path
 
 from hw.simulator import Simulator
 from tests.support.broker import Broker, wait_for
-from tests.support.rig import TOPIC, Site, lines_of
+from tests.support.rig import TOPIC, Site, lines_of, processor_s
 from tests.support.store_writer import CELL
 
 RATE_HZ, SETTLE_S, STARTS = 100, 30, 5
@@ -53,12 +53,6 @@ def streaming(site: Site, cells: int, seconds: float):
         finally:
             stop.set()
             thread.join()
-
-
-def processor_s(pid: int) -> float:
-    """Of all threads, in user and kernel mode."""
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def peak_mib(pid: int) -> float:

@@ -3,9 +3,11 @@
 import contextlib
 import io
 import json
+import os
 import queue
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from edge_agent.agent.loop import Agent
 from edge_agent.agent.recording import Recording
@@ -24,6 +26,12 @@ def lines_of(block):
     stream = io.BytesIO()
     Recording(stream, 1e12).write(block)
     return stream.getvalue()
+
+
+def processor_s(pid):
+    """Of all threads, in user and kernel mode."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 class Site:
