@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import time
 from collections.abc import Iterable
@@ -19,8 +18,6 @@ from hw.source import Block
 
 _SOON_S = 60.0  # the least time between saves for alarms, and between tries of a sick disk
 
-log = logging.getLogger(__name__)
-
 
 class Keeper:
     """What the running agent, and a command that stands in for it, have in common."""
@@ -30,6 +27,7 @@ class Keeper:
         self._config, self._clock = config, WallClock()
         self.store = Store(config)
         self._pipeline = self._new_pipeline()
+        self.is_live = False  # the newest readings are fresh enough to publish
         self.mismatch: str | None = None  # why what was learnt before cannot be used
         try:
             if self.store.parts:
@@ -56,15 +54,14 @@ class Keeper:
     def has_reports(self) -> bool:
         return bool(self._made)
 
-    def start(self) -> None:
+    def start(self, no_data: str | None = None) -> None:
         """Make the first document of a run, so that the verdict is out before any sample."""
         if self.mismatch:
             self._start_afresh()
             self._reset = (
                 f"learning has started again, and the old store is archived: {self.mismatch}"
             )
-            self.mismatch = None
-        for name, reason in self._store_alarms().items():
+        for name, reason in ({"no_data": no_data} | self._store_alarms()).items():
             self._changes(name, reason)
         self.report()
 
@@ -72,8 +69,8 @@ class Keeper:
         """Raises CapwatchError if the samples are not of the module that was learnt."""
         self._add(self._pipeline.feed(block))
 
-    def report(self, live: bool = True) -> None:
-        self._add([self._pipeline.report(live=live)])
+    def report(self) -> None:
+        self._add([self._pipeline.report(live=self.is_live)])
 
     def set_alarm(self, name: str, reason: str | None) -> None:
         if self._changes(name, reason):

@@ -53,7 +53,7 @@ class Agent:
             warm_up(config)
             stack.callback(self._sampler.stop)
             self._parts = stack.pop_all()
-        self._silence = Silence(config.mqtt)
+        self._silence = Silence(config.mqtt, store.document)
 
     def __enter__(self) -> Self:
         return self
@@ -70,8 +70,7 @@ class Agent:
         """Until `stop`, or the end of a log. Raises CapwatchError if the source cannot go on."""
         log.info("monitoring %s, with its state in %s", self._config.id, self._keeper.store.folder)
         self._sampler.start()
-        self._silence.heard()
-        self._keeper.start()
+        self._keeper.start(no_data=self._silence.reason(None))
         self._send(_FIRST_CONNECTION_S)
         self._notifier.ready()
         try:
@@ -89,9 +88,10 @@ class Agent:
         block = self._sampler.take(_BUSY_S if busy else _IDLE_S)
         if block is not None:
             self._feed(block)
+        self._keeper.is_live = not self._silence.is_quiet
         self._keeper.set_alarm("no_data", self._silence.reason(self._sampler.problem))
         if self._silence.is_report_due and not self._keeper.has_reports:
-            self._keeper.report(live=False)
+            self._keeper.report()
         self._control.share(block)
         self._control.poll(lambda request: self._obey(request, get_args(CommandName)))
         self._send()

@@ -74,10 +74,9 @@ def _stand_in(config: Config, command: Command) -> Answer:
     from edge_agent.agent.keeper import Keeper  # loads Numba, which a running agent spares us
 
     folder = state_folder(config)
-    if not os.access(
-        next(path for path in (folder, *folder.parents) if os.path.exists(path)), os.W_OK
-    ):
-        raise CapwatchError(f"{folder}: {disk_problem(folder) or _NOT_ALLOWED}")
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    if not os.access(nearest, os.W_OK):
+        raise CapwatchError(f"{folder}: {disk_problem(nearest) or _NOT_ALLOWED}")
     keeper = Keeper(config)
     try:
         if keeper.mismatch and command.command != "replace":

@@ -70,7 +70,21 @@ def test_documents_go_on_without_readings_before_the_alarm_is_due(site, cell):
     with site.running() as source:
         source.feed(cell.take(2))
         health = site.until(lambda h: h["elapsed_s"] > 1.8 and h["voltage_v"] is None)
+        carry_out(load_config(site.path), Command("publish"))
+        assert site.health()["voltage_v"] is None
     assert not no_data(health)
+
+
+def test_a_restart_does_not_clear_no_data_but_samples_do(site, cell):
+    site.configure(mqtt={"no_data_after_s": 0.1})
+    with site.running():
+        site.until(no_data)
+    site.configure(mqtt={"no_data_after_s": 3600})
+    with site.running() as source:
+        assert no_data(site.health())
+        source.feed(cell.take(1))
+        site.until(lambda health: not no_data(health))
+    assert [event["active"] for event in site.events()] == [True, False]
 
 
 def test_samples_that_cannot_be_used_count_as_none(site, cell):
