@@ -35,6 +35,7 @@ FIT = record_type(
     shift=(float, 3),  # what it would rather have in each direction, as a share
     variance=(float, 3),  # of the shift, from the window's noise
     misfit=float,  # the share of the voltage that no shift explains
+    surprise=float,  # the square of the change in ESR that it asks for, in standard deviations
     conflict=bool,
 )
 _CORRELATED_FRAMES = 10  # model error changes slowly, so it hardly averages out
@@ -124,11 +125,12 @@ def _weight(squares: float, rows: int) -> float:
 
 
 @kernel
-def _has_jumped(old: Floats, new: Floats, shift: float, variance: float, least: float) -> bool:
+def _change(old: Floats, new: Floats, fit: Record, way: int, noise: float) -> tuple[float, float]:
+    """How far the window is from a figure: as a share, and in standard deviations squared."""
     if not is_measured(old, 0.5):
-        return False
-    change = abs(new[0] * (1 + shift) / old[0] - 1)
-    return change > max(least, 5 * math.sqrt((old[1] / old[0]) ** 2 + variance))
+        return math.nan, math.nan
+    change = abs(new[0] * (1 + fit.shift[way]) / old[0] - 1)
+    return change, change**2 / ((old[1] / old[0]) ** 2 + noise * fit.variance[way])
 
 
 @kernel
@@ -149,15 +151,9 @@ def absorb(model: Record, old: Record, window: Floats, rows: int, new: Record, f
     left = max(squares - _project(model, new, window, fit), 0.0)
     fit.misfit = math.sqrt(max(left - 2 * rows, 0.0) / (window[SIZE, SIZE] + 100 * rows))
     noise = 1 / _weight(left, rows)
-    fit.conflict = _has_jumped(
-        old.esr_ohm, new.esr_ohm, fit.shift[RESISTIVE], noise * fit.variance[RESISTIVE], 0.06
-    ) or _has_jumped(
-        old.elastance_per_f,
-        new.elastance_per_f,
-        fit.shift[CAPACITIVE],
-        noise * fit.variance[CAPACITIVE],
-        0.04,
-    )
+    ohmic, fit.surprise = _change(old.esr_ohm, new.esr_ohm, fit, RESISTIVE, noise)
+    charging, surprise = _change(old.elastance_per_f, new.elastance_per_f, fit, CAPACITIVE, noise)
+    fit.conflict = (ohmic > 0.06 and fit.surprise > 25) or (charging > 0.04 and surprise > 25)
 
 
 @kernel

@@ -60,8 +60,13 @@ def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, fl
     # A voltage that is read late has gained charge, which looks like resistance.
     skew_ohm = skew_s(belief) * belief.scale_per_f
     ohm = belief.esr_ohm[0] - skew_ohm
-    variance = (belief.esr_ohm[1] ** 2 + (0.5 * skew_ohm) ** 2) / ohm**2
-    variance += _doubt(model, track, RESISTIVE, _ESR_FLOOR) + model.unresolved**2
+    # So has one read after a step that always comes at the same point between two samples.
+    locked_ohm2 = (0.3 * track.step_s * belief.scale_per_f) ** 2 / (1 + 3 * math.exp(-track.locked))
+    variance = (belief.esr_ohm[1] ** 2 + (0.5 * skew_ohm) ** 2 + locked_ohm2) / ohm**2
+    # Above the band that the samples show, the ESR goes on falling by an unknown amount.
+    seen_s = max(model.times_s[1], track.step_s / 2)
+    variance += (0.15 * min(max(math.log10(model.esr_rad_per_s * seen_s), 0.0), 2.0)) ** 2
+    variance += _doubt(model, track, RESISTIVE, _ESR_FLOOR)
     return _interval(ohm, math.sqrt(variance), _ESR_WIDEST)
 
 

@@ -13,7 +13,7 @@ _CLOSING_GAP_S = 60.0
 
 
 @inlined
-def add_sample(screen: Record, channels: Records, frame: Record, step_s: float) -> None:
+def add_sample(screen: Record, channels: Records, frame: Record, step_s: float, next_a: float) -> None:
     """Accept the held sample. The frame holds sums until it is closed."""
     amps, change_a = screen.held_a, screen.held_a - screen.last_a
     screen.charge_c += 0.5 * (amps + screen.last_a) * step_s
@@ -22,7 +22,10 @@ def add_sample(screen: Record, channels: Records, frame: Record, step_s: float) 
     frame.samples += 1
     frame.current_a += amps
     frame.charge_c += screen.charge_c
-    frame.unseen_c2 += (change_a * step_s) ** 2
+    # A small change beside a large one is its head or tail, which is not at a random time.
+    size_a = abs(change_a)
+    beside_a = max(abs(screen.last_change_a), abs(next_a - amps), size_a) - size_a
+    frame.unseen_c2 += size_a * (size_a + 4 * beside_a) * step_s**2
     frame.low_a = min(frame.low_a, amps)
     frame.high_a = max(frame.high_a, amps)
     frame.repeats += change_a == 0

@@ -89,7 +89,8 @@ def take_samples(
                             frames[screen.frames - 1].time_s,
                         )
                     open_frame(screen, frames[screen.frames], after_gap)
-                add_sample(screen, channels, frames[screen.frames], 0.0 if after_gap else step_s)
+                step_s = 0.0 if after_gap else step_s
+                add_sample(screen, channels, frames[screen.frames], step_s, next_a)
 
         screen.holding, screen.held_s, screen.held_a, screen.held_bad = True, next_s, next_a, blank
         if clipped.size and clipped[row]:

@@ -21,7 +21,6 @@ MODEL = record_type(
     wiring_ohm=float,
     balancing_s=float,  # siemens
     esr_rad_per_s=float,
-    unresolved=float,  # the share of the ESR that is in doubt because its frequency is too high
     gain_error=float,
     memory_s=float,
     times_s=(float, BANK),

@@ -40,11 +40,13 @@ TRACK = record_type(
     lag_variance=(float, 3),
     scatter=(float, 3),
     misfit=float,
-    timing=(float, 3),  # see `_note_timing`
+    step_s=float,  # between samples
+    locked=float,  # the log-odds that the load's steps keep time with the samples
 )
 HELD, RIVAL = 0, 1  # a cell's two beliefs
 _CONFIRMING_WINDOWS = 3
 _POOR_MISFIT = 0.12
+_LOCKED_SCATTER = 0.05  # of the variance that steps at random times give
 _DRIFT_PER_ROOT_DAY = (0.01, 0.003, 0.005)  # resistance, 1/C, offset
 _SHAPE_MEMORY_S = 365 * 86400.0  # on the calendar, besides the memory in seconds of load
 
@@ -112,6 +114,16 @@ def _note_fit(track: Record, fit: Record, now_s: float) -> None:
 
 
 @kernel
+def _note_timing(track: Record, fit: Record, step_s: float) -> None:
+    """Steps at random times scatter the ESR, and their errors cancel. Locked ones do neither."""
+    if fit.variance[RESISTIVE] < 0.5 and not math.isnan(fit.surprise):
+        evidence = -0.5 * (math.log(_LOCKED_SCATTER) + fit.surprise * (1 / _LOCKED_SCATTER - 1))
+        track.locked = min(max(track.locked + evidence, -20.0), 20.0)
+    if fit.variance[RESISTIVE] < 0.5:
+        track.step_s += (0.2 if track.step_s else 1.0) * (step_s - track.step_s)
+
+
+@kernel
 def agrees(
     model: Record, belief: Record, window: Floats, rows: int, trial: Records, fit: Record
 ) -> bool:
@@ -172,6 +184,7 @@ def follow(
     if agreed:
         beliefs[HELD] = trial[0]
         _note_fit(track, fit, screen.elapsed_s)
+        _note_timing(track, fit, screen.usual_step_s)
         if track.useful_at_s == screen.elapsed_s:
             track.varied |= not screen.at_extreme
             track.poor_run = 0

@@ -18,7 +18,7 @@ _UPPER = np.triu_indices(SIZE + 1)
 _BELIEF_FIELDS = ("theta", "peak_a", "scale_ohm", "scale_per_f")
 _TRACK_FIELDS = (
     *("aged_at_s", "useful_at_s", "shape_due", "support", "varied", "standing"),
-    *("lag", "lag_variance", "scatter", "misfit", "timing"),
+    *("lag", "lag_variance", "scatter", "misfit", "step_s", "locked"),
 )
 
 
