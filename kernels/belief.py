@@ -9,7 +9,7 @@ import numpy as np
 from kernels import columns as at
 from kernels.arrays import Floats, Record, record_type
 from kernels.columns import MODES, SIZE
-from kernels.jit import kernel
+from kernels.jit import part
 from kernels.least_squares import blend, deviation, multiply, relax, solve
 from kernels.model import dot, elastance_gradient, esr_gradient, set_prior
 from kernels.virtual_test import discharge
@@ -41,12 +41,12 @@ FIT = record_type(
 _CORRELATED_FRAMES = 10  # model error changes slowly, so it hardly averages out
 
 
-@kernel
+@part
 def is_measured(figure: Floats, widest: float) -> bool:
     return 0 < figure[1] < widest * figure[0]
 
 
-@kernel
+@part
 def set_directions(model: Record, belief: Record, directions: Floats) -> None:
     for k in range(SIZE + 1):
         resistive = 0.0
@@ -61,7 +61,7 @@ def set_directions(model: Record, belief: Record, directions: Floats) -> None:
     directions[OFFSET, at.OFFSET] = max(belief.peak_a, model.typical_a) * belief.scale_per_f
 
 
-@kernel
+@part
 def refresh(model: Record, belief: Record) -> bool:
     """Solve for the coefficients and figures. True if the prior's scale moved enough to matter."""
     mean, spread, gradient = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE + 1)
@@ -91,7 +91,7 @@ def refresh(model: Record, belief: Record) -> bool:
     return moved > 0.1
 
 
-@kernel
+@part
 def _project(model: Record, belief: Record, window: Floats, fit: Record) -> float:
     """Regress the window's residual on the three directions. Returns the squares explained."""
     directions, pull = np.empty((3, SIZE + 1)), np.empty(SIZE + 1)
@@ -119,12 +119,12 @@ def _project(model: Record, belief: Record, window: Floats, fit: Record) -> floa
     return explained
 
 
-@kernel
+@part
 def _weight(squares: float, rows: int) -> float:
     return 1 / (1 + _CORRELATED_FRAMES * max(squares / rows - 1.5, 0.0))
 
 
-@kernel
+@part
 def _change(old: Floats, new: Floats, fit: Record, way: int, noise: float) -> tuple[float, float]:
     """How far the window is from a figure: as a share, and in standard deviations squared."""
     if not is_measured(old, 0.5):
@@ -133,7 +133,7 @@ def _change(old: Floats, new: Floats, fit: Record, way: int, noise: float) -> tu
     return change, change**2 / ((old[1] / old[0]) ** 2 + noise * fit.variance[way])
 
 
-@kernel
+@part
 def absorb(model: Record, old: Record, window: Floats, rows: int, new: Record, fit: Record) -> None:
     """Make `new`, which starts as a copy of `old`, the belief that has also seen the window."""
     product = np.empty(SIZE + 1)
@@ -156,7 +156,7 @@ def absorb(model: Record, old: Record, window: Floats, rows: int, new: Record, f
     fit.conflict = (ohmic > 0.06 and fit.surprise > 25) or (charging > 0.04 and surprise > 25)
 
 
-@kernel
+@part
 def loosen_shape(model: Record, belief: Record, share: float) -> None:
     """Let each coefficient of shape wander by `share` of its prior variance."""
     mean, spread, direction = np.empty(SIZE), np.empty(SIZE), np.zeros(SIZE + 1)
@@ -169,7 +169,7 @@ def loosen_shape(model: Record, belief: Record, share: float) -> None:
             direction[k] = 0.0
 
 
-@kernel
+@part
 def release(model: Record, belief: Record) -> None:
     """Forget the cell's size, as after a sudden change. Its laws are kept, in proportion."""
     directions = np.empty((3, SIZE + 1))

@@ -9,14 +9,14 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records
-from kernels.jit import kernel
+from kernels.jit import part
 from kernels.window import CLIPPED, STUCK
 
 _MEMORY_SAMPLES = 500.0
 _UNLIKELY = 25.0  # minus the logarithm of the chance that noise makes such a run
 
 
-@kernel
+@part
 def robust_spread(values: Floats, count: int) -> float:
     """The standard deviation of the quiet majority of `values`, whose mean is 0."""
     limit = math.inf
@@ -30,12 +30,12 @@ def robust_spread(values: Floats, count: int) -> float:
     return 1.5 * mean
 
 
-@kernel
+@part
 def _is_flat(frames: Records, k: int) -> bool:
     return frames[k].repeats == frames[k].samples
 
 
-@kernel
+@part
 def _learn_character(screen: Record, frames: Records) -> None:
     """How often the sensor repeats itself and turns, leaving out runs that are being judged."""
     for k in range(1, screen.frames):
@@ -53,7 +53,7 @@ def _learn_character(screen: Record, frames: Records) -> None:
             screen.turn_share += (frame.turns - frame.samples * screen.turn_share) / screen.seen
 
 
-@kernel
+@part
 def _mark_runs(screen: Record, frames: Records) -> None:
     noisy = screen.seen >= 15 and screen.turn_share > 0.35 and screen.repeat_share < 0.25
     longest = _UNLIKELY / -math.log(min(screen.repeat_share + 1 / max(screen.seen, 2.0), 0.5))
@@ -79,7 +79,7 @@ def _mark_runs(screen: Record, frames: Records) -> None:
                 screen.low_rail_a = amps
 
 
-@kernel
+@part
 def check_current(screen: Record, frames: Records, scratch: Floats) -> None:
     """Mark the frames whose current cannot be trusted, and describe the rest."""
     _learn_character(screen, frames)

@@ -6,7 +6,7 @@ import math
 
 from kernels.arrays import Record, Records, record_type
 from kernels.belief import CAPACITIVE, RESISTIVE
-from kernels.jit import kernel
+from kernels.jit import part
 from kernels.tracking import HELD, RIVAL
 
 # NaN where a figure is not known.
@@ -25,14 +25,14 @@ _CAPACITANCE_WIDEST, _ESR_WIDEST = 0.25, 0.5
 _FAST_MODES_S = 0.01  # a lag this short may be the cell's own
 
 
-@kernel
+@part
 def skew_s(belief: Record) -> float:
     """How long after the current the voltage is certainly sampled."""
     lag_s, error_s = belief.lag_s[0], belief.lag_s[1]
     return math.copysign(max(abs(lag_s) - error_s - _FAST_MODES_S, 0.0), lag_s)
 
 
-@kernel
+@part
 def _interval(value: float, share: float, widest: float) -> tuple[float, float, float]:
     """Noise adds, and the step to 25 °C multiplies, so each end takes the wider of the two."""
     if not (value > 0 and share < widest):
@@ -40,14 +40,14 @@ def _interval(value: float, share: float, widest: float) -> tuple[float, float, 
     return value, value * (1 - 1.96 * share), value * math.exp(1.96 * share)
 
 
-@kernel
+@part
 def _doubt(model: Record, track: Record, way: int, floor: float) -> float:
     """The variance that the posterior does not know of."""
     seen = track.lag[way] ** 2 + 0.5 * max(track.scatter[way], 0.0) + (0.5 * track.misfit) ** 2
     return floor**2 + seen + (model.gain_error / 1.96) ** 2
 
 
-@kernel
+@part
 def _capacitance(model: Record, track: Record, belief: Record) -> tuple[float, float, float]:
     farads = belief.capacitance_f[0]
     variance = (belief.capacitance_f[1] / farads) ** 2
@@ -55,7 +55,7 @@ def _capacitance(model: Record, track: Record, belief: Record) -> tuple[float, f
     return _interval(farads, math.sqrt(variance), _CAPACITANCE_WIDEST)
 
 
-@kernel
+@part
 def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, float]:
     # A voltage that is read late has gained charge, which looks like resistance.
     skew_ohm = skew_s(belief) * belief.scale_per_f
@@ -70,7 +70,7 @@ def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, fl
     return _interval(ohm, math.sqrt(variance), _ESR_WIDEST)
 
 
-@kernel
+@part
 def _cover(
     held: tuple[float, float, float], rival: tuple[float, float, float]
 ) -> tuple[float, float, float]:
@@ -79,7 +79,7 @@ def _cover(
     return held[0], min(held[1], rival[0]), max(held[2], rival[0])
 
 
-@kernel
+@part
 def set_figures(model: Record, track: Record, beliefs: Records, figures: Record) -> None:
     farads, ohms = _capacitance(model, track, beliefs[HELD]), _esr(model, track, beliefs[HELD])
     figures.contested = track.support > 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records
-from kernels.jit import inlined, kernel
+from kernels.jit import inlined, kernel, part
 
 WINDOW_S = 10.0
 WINDOW_FRAMES = 30  # at low sample rates a window lasts longer
@@ -40,7 +40,7 @@ def add_sample(screen: Record, channels: Records, frame: Record, step_s: float, 
         channel.last_v = channel.held_v
 
 
-@kernel
+@part
 def close_frame(
     screen: Record, channels: Records, frames: Records, frame_v: Floats, gap_s: float
 ) -> None:
@@ -68,7 +68,7 @@ def close_frame(
     )
 
 
-@kernel
+@part
 def open_frame(screen: Record, frame: Record, after_gap: bool) -> None:
     screen.frame_start_s = screen.elapsed_s
     frame.time_s = frame.span_s = frame.samples = frame.current_a = frame.charge_c = 0.0

@@ -12,11 +12,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Named flags, since fastmath=True would make isnan(nan) false.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @functools.cache
@@ -52,13 +53,18 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the machine code for the next process."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT=1 hands the plain function back
         with contextlib.suppress(RuntimeError):  # no writable folder: compile at each start
             compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
 
 
+def part(function: Function) -> Function:
+    """A part of a kernel. With no entry from Python it compiles sooner; from there it runs plain."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
 def inlined(function: Function) -> Function:
     """A small part of a kernel, compiled into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -11,7 +11,7 @@ from kernels.arrays import Floats, Record, Records, record_type
 from kernels.belief import RESISTIVE, is_measured, refresh, set_directions
 from kernels.columns import SHARED, SIZE
 from kernels.figures import set_figures, skew_s
-from kernels.jit import kernel
+from kernels.jit import kernel, part
 from kernels.least_squares import blend, relax
 from kernels.model import esr_at
 from kernels.regressors import (
@@ -35,7 +35,7 @@ _OLDEST_TEMPERATURE_S = 300.0
 _LARGE_SKEW_S = 0.02
 
 
-@kernel
+@part
 def _string_sizes(channels: Records, beliefs: Records) -> tuple[float, float, float]:
     """Typical noise, ESR and 1/C. Geometric means, so that one odd cell does not set them."""
     noise = ohm = elastance = count = 0.0
@@ -50,7 +50,7 @@ def _string_sizes(channels: Records, beliefs: Records) -> tuple[float, float, fl
     return math.exp(noise / count), math.exp(ohm / count), math.exp(elastance / count)
 
 
-@kernel
+@part
 def _ignore_resistance(model: Record, belief: Record, window: Floats, wholly: bool) -> None:
     directions = np.zeros((3, SIZE + 1))
     directions[0, at.OHM] = 1.0

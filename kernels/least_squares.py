@@ -13,12 +13,12 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.columns import SIZE
-from kernels.jit import kernel
+from kernels.jit import part
 
 _SIDE = SIZE + 1
 
 
-@kernel
+@part
 def blend(total: Floats, first: Floats, second: Floats, weight: float) -> None:
     """total = first + weight·second."""
     for row in range(_SIDE):
@@ -26,7 +26,7 @@ def blend(total: Floats, first: Floats, second: Floats, weight: float) -> None:
             total[row, column] = first[row, column] + weight * second[row, column]
 
 
-@kernel
+@part
 def multiply(info: Floats, vector: Floats, product: Floats) -> float:
     """Set product = info·vector, and return vectorᵀ·product."""
     for column in range(_SIDE):
@@ -41,7 +41,7 @@ def multiply(info: Floats, vector: Floats, product: Floats) -> float:
     return total
 
 
-@kernel
+@part
 def relax(info: Floats, direction: Floats, variance: float) -> None:
     """Forget along one direction alone, as if the coefficients had taken a random step along it."""
     pull = np.empty(_SIDE)
@@ -56,7 +56,7 @@ def relax(info: Floats, direction: Floats, variance: float) -> None:
                 info[row, column] -= factor * pull[column]
 
 
-@kernel
+@part
 def factorise(info: Floats, mean: Floats, spread: Floats, pinned: int, upper: Floats) -> None:
     """The Cholesky factor of the posterior, with the coefficients in the mask `pinned` held at 0.
 
@@ -85,7 +85,7 @@ def factorise(info: Floats, mean: Floats, spread: Floats, pinned: int, upper: Fl
                 upper[below, column] -= factor * upper[row, column]
 
 
-@kernel
+@part
 def _substitute(upper: Floats, pinned: int, theta: Floats) -> None:
     for row in range(SIZE - 1, -1, -1):
         total = upper[row, SIZE]
@@ -95,7 +95,7 @@ def _substitute(upper: Floats, pinned: int, theta: Floats) -> None:
     theta[SIZE] = -1.0
 
 
-@kernel
+@part
 def solve(
     info: Floats, mean: Floats, spread: Floats, signed: int, theta: Floats, upper: Floats
 ) -> None:
@@ -129,7 +129,7 @@ def solve(
         factorise(info, mean, spread, 0, upper)
 
 
-@kernel
+@part
 def deviation(upper: Floats, gradient: Floats) -> float:
     """The posterior standard deviation of gradientᵀ·theta. Overwrites the gradient."""
     total = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from kernels import columns as at
 from kernels.arrays import Floats, Record, record_type
 from kernels.columns import BANK, MODES, SIZE
-from kernels.jit import kernel
+from kernels.jit import kernel, part
 
 MODEL = record_type(
     # A channel's ratings.
@@ -37,7 +37,7 @@ _MODE_SHARE = 0.01
 BULK_RAD_PER_S = 2 * math.pi * 0.01  # where 1/C is read to follow changes
 
 
-@kernel
+@part
 def temperature_map(model: Record, celsius: float, origin: Floats, factor: Floats) -> None:
     """At one temperature, regressor k is factor[k] times the measured regressor origin[k]."""
     rise_k = 0.0 if math.isnan(celsius) else celsius - 25
@@ -57,7 +57,7 @@ def temperature_map(model: Record, celsius: float, origin: Floats, factor: Float
     origin[SIZE], factor[SIZE] = at.MEASURED, 1.0
 
 
-@kernel
+@part
 def set_prior(model: Record, belief: Record, mean: Floats, spread: Floats) -> None:
     """Shape only: every size is a share of the present estimate, and those two are left free."""
     ohm, elastance = belief.scale_ohm, belief.scale_per_f
@@ -82,7 +82,7 @@ def set_prior(model: Record, belief: Record, mean: Floats, spread: Floats) -> No
     spread[at.COLD_ELASTANCE] = 0.004 * elastance
 
 
-@kernel
+@part
 def esr_gradient(model: Record, gradient: Floats) -> None:
     """The real part of the impedance is this, times the coefficients."""
     for k in range(SIZE + 1):
@@ -91,7 +91,7 @@ def esr_gradient(model: Record, gradient: Floats) -> None:
         gradient[k] = 1 / (1 + (model.esr_rad_per_s * model.times_s[k]) ** 2)
 
 
-@kernel
+@part
 def elastance_gradient(model: Record, gradient: Floats) -> None:
     """-ω·Im Z at 10 mHz is this, times the coefficients."""
     for k in range(SIZE + 1):
@@ -102,7 +102,7 @@ def elastance_gradient(model: Record, gradient: Floats) -> None:
     gradient[at.ELASTANCE] = 1.0
 
 
-@kernel
+@part
 def dot(gradient: Floats, theta: Floats) -> float:
     total = 0.0
     for k in range(SIZE):

@@ -11,14 +11,14 @@ import numpy as np
 
 from kernels.arrays import Floats, Record, Records
 from kernels.current_check import check_current, robust_spread
-from kernels.jit import inlined, kernel
+from kernels.jit import inlined, kernel, part
 from kernels.temperature import assign_temperatures
 from kernels.window import MIN_FRAMES, OPEN, SIGN, STUCK, UNITS
 
 _OFFSET_SHARE = 0.03  # of the typical current: this much may be offset, or go to balancing
 
 
-@kernel
+@part
 def _rated_changes(screen: Record, frames: Records, changes_v: Floats) -> None:
     """What the rated ESR and the rated capacitance add from frame to frame; NaN across a break."""
     for k in range(1, screen.frames):
@@ -38,7 +38,7 @@ def _least_change_v(ohmic_v: float, charging_v: float, offset_v: float) -> float
     return math.copysign(max(0.1 * abs(ohmic_v) - 3 * abs(charging_v), 0.0), ohmic_v)
 
 
-@kernel
+@part
 def _is_frozen(
     screen: Record, channel: Record, frames: Records, volts: Floats, changes_v: Floats
 ) -> bool:
@@ -59,7 +59,7 @@ def _is_frozen(
     return frozen
 
 
-@kernel
+@part
 def _follow_jumps(screen: Record, channel: Record, volts: Floats, changes_v: Floats) -> bool:
     """A jump that no current explains is a sense wire falling off, or coming back."""
     jumped = False
@@ -80,7 +80,7 @@ def _follow_jumps(screen: Record, channel: Record, volts: Floats, changes_v: Flo
     return jumped
 
 
-@kernel
+@part
 def _fit_response(
     screen: Record, channel: Record, volts: Floats, changes_v: Floats, scratch: Floats
 ) -> tuple[float, float, float, float]:
@@ -109,7 +109,7 @@ def _fit_response(
     return ohmic, errors[0], charging, errors[1]
 
 
-@kernel
+@part
 def _judge_response(
     channel: Record, response: tuple[float, float, float, float], heavy: bool, sharp: bool
 ) -> None:
@@ -127,7 +127,7 @@ def _judge_response(
         channel.standing = 0
 
 
-@kernel
+@part
 def _describe(screen: Record, channel: Record, frames: Records, volts: Floats) -> float:
     """Set the channel's mean, and return how far it moved. Both are NaN if readings are missing."""
     low_v, high_v, total_v, count = math.inf, -math.inf, 0.0, 0
@@ -142,7 +142,7 @@ def _describe(screen: Record, channel: Record, frames: Records, volts: Floats) -
     return math.nan if math.isnan(channel.mean_v) else high_v - low_v
 
 
-@kernel
+@part
 def _set_noise(screen: Record, channel: Record, samples: float) -> None:
     quantum_v = min(channel.quantum_v, 0.01 * screen.rated_v)
     sample_v = channel.noise_v * math.sqrt(samples)

@@ -16,7 +16,7 @@ from kernels import columns as at
 from kernels.arrays import Floats, Record, Records, record_type
 from kernels.columns import BANK, MEASURED, MODES, SHARED, SIZE
 from kernels.fractional import advance, set_step
-from kernels.jit import inlined, kernel
+from kernels.jit import inlined, part
 from kernels.model import temperature_map
 
 WIDTH = MEASURED + 1  # a row of regressors, then the voltage
@@ -35,7 +35,7 @@ _RIPPLE, _RIPPLE_LENGTH = 0.005, 0.05
 _DRIFT_PER_ROOT_S = 2e-6  # of rated voltage
 
 
-@kernel
+@part
 def _move_modes(bank: Record, times_s: Floats, before: Record, frame: Record) -> None:
     step_s = frame.time_s - before.time_s
     if frame.after_gap:  # a guess: rest, then a second of the present current
@@ -73,7 +73,7 @@ def _wander_v2(
     )
 
 
-@kernel
+@part
 def whiten_shared(
     model: Record,
     bank: Record,
@@ -120,7 +120,7 @@ def whiten_shared(
     return useful
 
 
-@kernel
+@part
 def whiten_cell(
     model: Record,
     frames: Records,
@@ -162,7 +162,7 @@ def whiten_cell(
         volts_level += gain * (volts - volts_level)
 
 
-@kernel
+@part
 def sum_products(rows: Floats, first: int, last: int, sums: Floats) -> None:
     """Rows `first` to `last` of rowsᵀ·rows, four at a time to keep the vector units busy."""
     for row in range(first, last):
@@ -175,7 +175,7 @@ def sum_products(rows: Floats, first: int, last: int, sums: Floats) -> None:
                 sums[row, column] += factor * rows[k, column]
 
 
-@kernel
+@part
 def window_information(
     model: Record, sums: Floats, celsius: float, weight: float, info: Floats
 ) -> None:

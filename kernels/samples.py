@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records
-from kernels.jit import inlined, kernel
+from kernels.jit import inlined, part
 from kernels.window import CLOCK, GAP, OPEN, SPIKES, UNITS
 
 _LONGEST_GAP_S = 400 * 86400.0  # a longer one is a clock being set
@@ -38,7 +38,7 @@ def is_possible(screen: Record, current_a: float) -> bool:
     return amps * screen.rated_ohm <= screen.rated_v or amps <= 10 * screen.typical_a
 
 
-@kernel
+@part
 def reject(screen: Record, channels: Records, has_numbers: bool) -> bool:
     """Count a bad sample. True if it should pass as a blank, to keep the clock going."""
     screen.skipped += 1
@@ -56,7 +56,7 @@ def is_usual(screen: Record, step_s: float) -> bool:
     return 0 < step_s <= 4 * screen.usual_step_s + 0.25
 
 
-@kernel
+@part
 def mend_clock(screen: Record, next_s: float) -> int:
     """Place a held sample whose time does not follow the last one's, and say what it is."""
     step_s = screen.held_s - screen.last_s
@@ -102,7 +102,7 @@ def looks_clean(screen: Record, channels: Records, next_a: float) -> bool:
     return clean
 
 
-@kernel
+@part
 def mend_spikes(screen: Record, channels: Records, next_s: float, next_a: float) -> None:
     """Replace a one-sample excursion that the other channel does not share. A real pulse stays."""
     drop_v = excursion(screen.last_a, screen.held_a, next_a) * screen.rated_ohm

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records
-from kernels.jit import kernel
+from kernels.jit import part
 from kernels.window import NO_TEMPERATURE
 
 _POSSIBLE_C = (-70.0, 160.0)
 _PATIENCE_S = 30.0
 
 
-@kernel
+@part
 def read_thermometers(thermometers: Records, temperature_c: Floats, row: int) -> float:
     """Take the median of each one's last three readings. Returns the highest, or NaN."""
     highest_c = math.nan
@@ -33,7 +33,7 @@ def read_thermometers(thermometers: Records, temperature_c: Floats, row: int) ->
     return highest_c
 
 
-@kernel
+@part
 def _mean_c(thermometers: Records, start: int, stop: int) -> float:
     total_c = readings = 0.0
     for index in range(start, stop):
@@ -42,7 +42,7 @@ def _mean_c(thermometers: Records, start: int, stop: int) -> float:
     return total_c / readings if readings else math.nan
 
 
-@kernel
+@part
 def assign_temperatures(screen: Record, channels: Records, thermometers: Records) -> None:
     """Spread the thermometers evenly along the string. The others stand in for a dead one."""
     count = thermometers.size

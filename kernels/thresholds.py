@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records, record_type
-from kernels.jit import inlined, kernel
+from kernels.jit import inlined, kernel, part
 
 THRESHOLD = record_type(
     threshold=float, delay_s=float, hysteresis=float, value=float, since_s=float, active=bool
@@ -36,7 +36,7 @@ def judge(table: Records, row: int, value: float, now_s: float) -> bool:
     return _judge(table[row], value, now_s)
 
 
-@kernel
+@part
 def judge_frame(
     table: Records, channels: Records, frame_v: Floats, frame: int, celsius: float, now_s: float
 ) -> bool:

@@ -23,7 +23,7 @@ from kernels.belief import (
     set_directions,
 )
 from kernels.columns import SIZE
-from kernels.jit import kernel
+from kernels.jit import part
 from kernels.least_squares import relax
 from kernels.window import CLIPPED, GAIN, POOR_FIT, UNITS
 
@@ -51,7 +51,7 @@ _DRIFT_PER_ROOT_DAY = (0.01, 0.003, 0.005)  # resistance, 1/C, offset
 _SHAPE_MEMORY_S = 365 * 86400.0  # on the calendar, besides the memory in seconds of load
 
 
-@kernel
+@part
 def age(model: Record, track: Record, belief: Record, now_s: float, load_s: float) -> None:
     """Allow for what may have changed since the last window."""
     passed_s = now_s - track.aged_at_s
@@ -73,7 +73,7 @@ def age(model: Record, track: Record, belief: Record, now_s: float, load_s: floa
         track.shape_due = 0.0
 
 
-@kernel
+@part
 def _is_impossible(model: Record, belief: Record) -> bool:
     """So far from the ratings that the units or the ratings are wrong, rather than the cell."""
     ohm, elastance = belief.esr_ohm, belief.elastance_per_f
@@ -85,7 +85,7 @@ def _is_impossible(model: Record, belief: Record) -> bool:
     )
 
 
-@kernel
+@part
 def _is_gain_change(held: Record, rival: Record) -> bool:
     """A sensor's gain scales resistance and 1/C alike. Wear does not."""
     if not (is_measured(rival.esr_ohm, 0.1) and is_measured(rival.elastance_per_f, 0.05)):
@@ -95,7 +95,7 @@ def _is_gain_change(held: Record, rival: Record) -> bool:
     return abs(charging) > 0.1 and abs(ohmic - charging) < 0.2 * abs(charging)
 
 
-@kernel
+@part
 def _note_fit(track: Record, fit: Record, now_s: float) -> None:
     sharpest = 0.0
     for way in range(3):
@@ -113,7 +113,7 @@ def _note_fit(track: Record, fit: Record, now_s: float) -> None:
         track.useful_at_s = now_s
 
 
-@kernel
+@part
 def _note_timing(track: Record, fit: Record, step_s: float) -> None:
     """Steps at random times scatter the ESR, and their errors cancel. Locked ones do neither."""
     if fit.variance[RESISTIVE] < 0.5 and not math.isnan(fit.surprise):
@@ -123,7 +123,7 @@ def _note_timing(track: Record, fit: Record, step_s: float) -> None:
         track.step_s += (0.2 if track.step_s else 1.0) * (step_s - track.step_s)
 
 
-@kernel
+@part
 def agrees(
     model: Record, belief: Record, window: Floats, rows: int, trial: Records, fit: Record
 ) -> bool:
@@ -133,7 +133,7 @@ def agrees(
     return fit.misfit < _POOR_MISFIT and not fit.conflict and not _is_impossible(model, trial[0])
 
 
-@kernel
+@part
 def _contest(
     model: Record,
     track: Record,
@@ -168,7 +168,7 @@ def _contest(
     return 0
 
 
-@kernel
+@part
 def follow(
     model: Record,
     screen: Record,

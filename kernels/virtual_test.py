@@ -9,13 +9,13 @@ import numpy as np
 from kernels import columns as at
 from kernels.arrays import Floats, Record
 from kernels.columns import MODES, SIZE
-from kernels.jit import kernel
+from kernels.jit import part
 
 _STEPS = 24  # for a fall of 0.6 UR
 _LEVELS = (0.8, 0.4)
 
 
-@kernel
+@part
 def discharge(
     model: Record, theta: Floats, esr_ohm: float, elastance: float, gradient: Floats
 ) -> float:
