@@ -167,7 +167,7 @@ class Monitor:
             float(usages["temperature_seconds"][0]),
             usages["celsius_seconds"].copy(),
             float(usages["delivered_c"][0]) / 3600,
-            float(self._watch.estimator.strings["learnt_s"][0]),
+            float(self._watch.estimator.works["learnt_s"][0]),
             usages["rated_voltage_seconds"].copy(),
         )
 

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from kernels import columns as at
 from kernels.arrays import Floats, Record, record_type
-from kernels.columns import MODES, SIZE
+from kernels.columns import MODES, SIDE, SIZE
 from kernels.jit import part
 from kernels.least_squares import blend, deviation, multiply, relax, solve
 from kernels.model import dot, elastance_gradient, esr_gradient, set_prior
+from kernels.stack import zeros
 from kernels.virtual_test import discharge
 
 BELIEF = record_type(
-    info=(float, (SIZE + 1, SIZE + 1)),  # from data alone
-    theta=(float, SIZE + 1),
+    info=(float, (SIDE, SIDE)),  # from data alone
+    theta=(float, SIDE),
     peak_a=float,
     # What the prior is scaled by: the rated values, until there are measured ones.
     scale_ohm=float,
@@ -38,6 +37,7 @@ FIT = record_type(
     surprise=float,  # the square of the change in ESR that it asks for, in standard deviations
     conflict=bool,
 )
+_NOISE_MARGIN = 1.5  # a window's noise is known no better
 _CORRELATED_FRAMES = 10  # model error changes slowly, so it hardly averages out
 
 
@@ -48,7 +48,7 @@ def is_measured(figure: Floats, widest: float) -> bool:
 
 @part
 def set_directions(model: Record, belief: Record, directions: Floats) -> None:
-    for k in range(SIZE + 1):
+    for k in range(SIDE):
         resistive = 0.0
         if k <= MODES:
             resistive = 1 / (1 + (0.5 * model.times_s[k]) ** 2)
@@ -64,8 +64,8 @@ def set_directions(model: Record, belief: Record, directions: Floats) -> None:
 @part
 def refresh(model: Record, belief: Record) -> bool:
     """Solve for the coefficients and figures. True if the prior's scale moved enough to matter."""
-    mean, spread, gradient = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE + 1)
-    upper = np.empty((SIZE, SIZE + 1))
+    mean, spread, gradient = zeros(SIZE), zeros(SIZE), zeros(SIDE)
+    upper = zeros(SIZE, SIDE)
     set_prior(model, belief, mean, spread)
     solve(belief.info, mean, spread, MODES + 1, belief.theta, upper)
     esr_gradient(model, gradient)
@@ -74,7 +74,7 @@ def refresh(model: Record, belief: Record) -> bool:
     elastance_gradient(model, gradient)
     elastance = belief.elastance_per_f[0] = dot(gradient, belief.theta)
     belief.elastance_per_f[1] = deviation(upper, gradient)
-    for k in range(SIZE + 1):
+    for k in range(SIDE):
         gradient[k] = (k == at.LAG) / belief.scale_ohm
     belief.lag_s[0] = dot(gradient, belief.theta)
     belief.lag_s[1] = deviation(upper, gradient)
@@ -94,8 +94,8 @@ def refresh(model: Record, belief: Record) -> bool:
 @part
 def _project(model: Record, belief: Record, window: Floats, fit: Record) -> float:
     """Regress the window's residual on the three directions. Returns the squares explained."""
-    directions, pull = np.empty((3, SIZE + 1)), np.empty(SIZE + 1)
-    normal, right = np.empty((3, 3)), np.empty(3)
+    directions, pull = zeros(3, SIDE), zeros(SIDE)
+    normal, right = zeros(3, 3), zeros(3)
     set_directions(model, belief, directions)
     for a in range(3):
         multiply(window, directions[a], pull)
@@ -103,7 +103,7 @@ def _project(model: Record, belief: Record, window: Floats, fit: Record) -> floa
         for b in range(3):
             normal[a, b] = dot(pull, directions[b])
         normal[a, a] += 1 / 0.005**2 if a == OFFSET else 0.25
-    cofactors = np.empty((3, 3))
+    cofactors = zeros(3, 3)
     for a in range(3):
         for b in range(3):
             p, q, r, s = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
@@ -121,7 +121,7 @@ def _project(model: Record, belief: Record, window: Floats, fit: Record) -> floa
 
 @part
 def _weight(squares: float, rows: int) -> float:
-    return 1 / (1 + _CORRELATED_FRAMES * max(squares / rows - 1.5, 0.0))
+    return 1 / (1 + _CORRELATED_FRAMES * max(squares / rows - _NOISE_MARGIN, 0.0))
 
 
 @part
@@ -136,7 +136,7 @@ def _change(old: Floats, new: Floats, fit: Record, way: int, noise: float) -> tu
 @part
 def absorb(model: Record, old: Record, window: Floats, rows: int, new: Record, fit: Record) -> None:
     """Make `new`, which starts as a copy of `old`, the belief that has also seen the window."""
-    product = np.empty(SIZE + 1)
+    product = zeros(SIDE)
     fit.weight = weight = 1.0
     squares = 0.0
     for _ in range(4):
@@ -157,9 +157,22 @@ def absorb(model: Record, old: Record, window: Floats, rows: int, new: Record, f
 
 
 @part
+def confirm(model: Record, belief: Record, window: Floats, rows: int, fit: Record) -> bool:
+    """Add a window without solving, if it says just what is believed already."""
+    if multiply(window, belief.theta, zeros(SIDE)) > _NOISE_MARGIN * rows:
+        return False
+    if _project(model, belief, window, fit) > 9:
+        return False
+    blend(belief.info, belief.info, window, 1.0)
+    fit.weight, fit.misfit, fit.conflict = 1.0, 0.0, False
+    fit.surprise = _change(belief.esr_ohm, belief.esr_ohm, fit, RESISTIVE, 1.0)[1]
+    return True
+
+
+@part
 def loosen_shape(model: Record, belief: Record, share: float) -> None:
     """Let each coefficient of shape wander by `share` of its prior variance."""
-    mean, spread, direction = np.empty(SIZE), np.empty(SIZE), np.zeros(SIZE + 1)
+    mean, spread, direction = zeros(SIZE), zeros(SIZE), zeros(SIDE)
     set_prior(model, belief, mean, spread)
     for k in range(1, SIZE):
         if k not in (at.ELASTANCE, at.OFFSET):
@@ -172,11 +185,11 @@ def loosen_shape(model: Record, belief: Record, share: float) -> None:
 @part
 def release(model: Record, belief: Record) -> None:
     """Forget the cell's size, as after a sudden change. Its laws are kept, in proportion."""
-    directions = np.empty((3, SIZE + 1))
+    directions = zeros(3, SIDE)
     set_directions(model, belief, directions)
     for way in range(3):
         relax(belief.info, directions[way], 1e-4 if way == OFFSET else 100.0)
-    for k in range(SIZE + 1):
+    for k in range(SIDE):
         directions[0, k] = (k == at.OHM) * belief.scale_ohm
     relax(belief.info, directions[0], 100.0)
     loosen_shape(model, belief, 0.3)

@@ -19,7 +19,8 @@ COLD_RATE = 17  # h·i·(T + 20)/45
 COLD_FAST = 18  # h·(a fast mode)
 COLD_SLOW = 19  # h·(a slower mode)
 COLD_ELASTANCE = 20  # h·charge
-SIZE = 21  # the voltage follows, as a last row and column
+SIZE = 21
+SIDE = SIZE + 1  # the voltage follows, as a last row and column
 
 BANK = MODES + 2
 SHARED = 12  # the regressors before this place are the same for every cell of a string

@@ -13,7 +13,9 @@ _CLOSING_GAP_S = 60.0
 
 
 @inlined
-def add_sample(screen: Record, channels: Records, frame: Record, step_s: float, next_a: float) -> None:
+def add_sample(
+    screen: Record, channels: Records, frame: Record, step_s: float, next_a: float
+) -> None:
     """Accept the held sample. The frame holds sums until it is closed."""
     amps, change_a = screen.held_a, screen.held_a - screen.last_a
     screen.charge_c += 0.5 * (amps + screen.last_a) * step_s

@@ -61,10 +61,10 @@ def kernel(function: Function) -> Function:
 
 
 def part(function: Function) -> Function:
-    """A part of a kernel. With no entry from Python it compiles sooner; from there it runs plain."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """A part of a kernel. It may not allocate. Called from Python, it runs as plain Python."""
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small part of a kernel, compiled into its callers."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))

@@ -8,27 +8,37 @@ import numpy as np
 
 from kernels import columns as at
 from kernels.arrays import Floats, Record, Records, record_type
-from kernels.belief import RESISTIVE, is_measured, refresh, set_directions
-from kernels.columns import SHARED, SIZE
+from kernels.belief import FIT, RESISTIVE, is_measured, refresh, set_directions
+from kernels.columns import SHARED, SIDE
 from kernels.figures import set_figures, skew_s
 from kernels.jit import kernel, part
-from kernels.least_squares import blend, relax
+from kernels.least_squares import copy, relax
 from kernels.model import esr_at
 from kernels.regressors import (
     FILTER,
+    ROW,
     WIDTH,
     sum_products,
     whiten_cell,
     whiten_shared,
     window_information,
 )
-from kernels.tracking import HELD, RIVAL, age, agrees, follow
+from kernels.stack import zeros
+from kernels.tracking import HELD, RIVAL, age, agrees, follow, is_routine
 from kernels.window import MIN_FRAMES, SKEW
 
-STRING = record_type(
+WORK = record_type(
     bank=FILTER,
     loaded_at_s=float,
     learnt_s=float,
+    # Of the window.
+    active=bool,  # under load, or soon after
+    noise_v=float,
+    rows=int,
+    sums=(float, (WIDTH, WIDTH)),
+    # Of the cell in hand.
+    window=(float, (SIDE, SIDE)),
+    fit=FIT,
 )
 _TAIL_S = 60.0  # the recovery after a load shows the slow modes
 _OLDEST_TEMPERATURE_S = 300.0
@@ -51,13 +61,68 @@ def _string_sizes(channels: Records, beliefs: Records) -> tuple[float, float, fl
 
 
 @part
-def _ignore_resistance(model: Record, belief: Record, window: Floats, wholly: bool) -> None:
-    directions = np.zeros((3, SIZE + 1))
-    directions[0, at.OHM] = 1.0
-    relax(window, directions[0], math.inf)
-    if wholly:
-        set_directions(model, belief, directions)
-        relax(window, directions[RESISTIVE], math.inf)
+def _gather(
+    model: Record,
+    screen: Record,
+    channel: Record,
+    held: Record,
+    ohm: float,
+    frames: Records,
+    volts: Floats,
+    rows: Floats,
+    work: Record,
+) -> None:
+    """Make work.window, one cell's evidence, supposing that its ESR is now `ohm`."""
+    whiten_cell(model, frames, volts, channel.skew_s, (ohm, held.scale_per_f), rows)
+    sum_products(rows, SHARED, WIDTH, work.sums)
+    weight = min(work.noise_v / channel.noise_v, 1.0) ** 2
+    window_information(model, work.sums, channel.celsius, weight, work.window)
+    blind = channel.celsius_age_s > _OLDEST_TEMPERATURE_S and not math.isnan(channel.celsius)
+    # Without a step, noise in the current would pull the ESR towards zero.
+    if blind or not (screen.stepped and work.active):
+        directions = zeros(3, SIDE)
+        directions[RESISTIVE, at.OHM] = 1.0
+        relax(work.window, directions[RESISTIVE], math.inf)
+        if blind:
+            set_directions(model, held, directions)
+            relax(work.window, directions[RESISTIVE], math.inf)
+
+
+@part
+def _learn_cell(
+    model: Record,
+    screen: Record,
+    channel: Record,
+    track: Record,
+    pair: Records,
+    frames: Records,
+    volts: Floats,
+    rows: Floats,
+    work: Record,
+    trial: Records,
+) -> bool:
+    """True if the cell's beliefs were solved anew."""
+    held, fit = pair[HELD], work.fit
+    ohm = esr_at(model, pair[RIVAL if track.support else HELD], channel.celsius)
+    agreed = False
+    for attempt in range(3):
+        _gather(model, screen, channel, held, ohm, frames, volts, rows, work)
+        if attempt == 0 and not work.active:
+            copy(track.rest, work.window)
+            return False
+        if attempt == 0:
+            age(model, track, held, screen.elapsed_s, screen.span_s)
+            if is_routine(model, screen, track, held, work.window, work.rows, fit):
+                return False
+        agreed = agrees(model, held, work.window, work.rows, trial, fit)
+        # The regressors depend on the ESR, so they are made again if it was far off.
+        before_ohm, ohm = ohm, esr_at(model, trial[0], channel.celsius)
+        if not agreed and fit.variance[RESISTIVE] < 0.01:
+            ohm *= max(1 + fit.shift[RESISTIVE], 0.1)
+        if abs(ohm / before_ohm - 1) < 0.03 or not is_measured(trial[0].esr_ohm, 0.5):
+            break
+    channel.faults |= follow(model, screen, track, pair, work.window, work.rows, agreed, trial, fit)
+    return True
 
 
 @kernel
@@ -67,78 +132,52 @@ def learn_window(
     frames: Records,
     frame_v: Floats,
     models: Records,
-    strings: Records,
+    works: Records,
     tracks: Records,
     beliefs: Records,
-    rests: Floats,
-    figures: Records,
     trial: Records,
-    fits: Records,
-) -> tuple[int, bool]:
-    """Returns all faults, and whether any figure may have changed.
-
-    `rests` keeps each cell's last idle window, which shows the offset when load begins.
-    """
-    screen, model, string, fit = screens[0], models[0], strings[0], fits[0]
-    rows, gains = np.zeros((screen.frames, WIDTH)), np.empty((screen.frames, 2))
-    sums, window = np.empty((WIDTH, WIDTH)), np.empty((SIZE + 1, SIZE + 1))
+    figures: Records,
+) -> tuple[int, bool, bool]:
+    """Returns all faults, whether anything was learnt, and whether any figure may have changed."""
+    screen, model, work = screens[0], models[0], works[0]
+    rows, volts = np.zeros((screen.frames, ROW)), np.empty(screen.frames)
     sizes = _string_sizes(channels, beliefs)
-    count = whiten_shared(model, string.bank, frames, screen.frames, sizes, rows, gains)
-    sum_products(rows, 0, SHARED, sums)
-    now_s = screen.elapsed_s
+    work.noise_v, work.rows = sizes[0], whiten_shared(model, work.bank, frames, sizes, rows)
+    sum_products(rows, 0, SHARED, work.sums)
     if screen.loaded:
-        string.loaded_at_s = now_s
-    active = now_s - string.loaded_at_s <= _TAIL_S
+        work.loaded_at_s = screen.elapsed_s
+    work.active = screen.elapsed_s - work.loaded_at_s <= _TAIL_S
     faults, changed, taught = screen.faults, False, False
     for index in range(channels.size):
         channel, track, pair = channels[index], tracks[index], beliefs[index]
-        held = pair[HELD]
-        if channel.usable and count >= MIN_FRAMES - 1:
-            if active:
-                age(model, track, held, now_s, screen.span_s)
-                if rests[index, at.OFFSET, at.OFFSET]:
-                    blend(held.info, held.info, rests[index], 1.0)
-                    rests[index] = 0.0
-                held.peak_a = max(held.peak_a, string.bank.recent_a)
-            ohm = esr_at(model, pair[RIVAL if track.support else HELD], channel.celsius)
-            weight = min(sizes[0] / channel.noise_v, 1.0) ** 2
-            agreed = False
-            for _ in range(3):
-                own = (ohm, held.scale_per_f)
-                whiten_cell(model, frames, frame_v, index, channel.skew_s, own, rows, gains)
-                sum_products(rows, SHARED, WIDTH, sums)
-                window_information(model, sums, channel.celsius, weight, window)
-                # Without a step, noise in the current would pull the ESR towards zero.
-                too_old = channel.celsius_age_s > _OLDEST_TEMPERATURE_S
-                too_old &= not math.isnan(channel.celsius)
-                if too_old or not (screen.stepped and active):
-                    _ignore_resistance(model, held, window, too_old)
-                if not active:
-                    break
-                agreed = agrees(model, held, window, count, trial, fit)
-                # The regressors depend on the ESR, so they are made again if it was far off.
-                before_ohm, ohm = ohm, esr_at(model, trial[0], channel.celsius)
-                if not agreed and fit.variance[RESISTIVE] < 0.01:
-                    ohm *= max(1 + fit.shift[RESISTIVE], 0.1)
-                if abs(ohm / before_ohm - 1) < 0.03 or not is_measured(trial[0].esr_ohm, 0.5):
-                    break
-            if active:
-                found = follow(model, screen, track, pair, window, count, agreed, trial, fit)
-                channel.faults |= found
+        if channel.usable and work.rows >= MIN_FRAMES - 1:
+            for k in range(screen.frames):
+                volts[k] = frame_v[k, index]
+            pair[HELD].peak_a = max(pair[HELD].peak_a, work.bank.recent_a)
+            if _learn_cell(model, screen, channel, track, pair, frames, volts, rows, work, trial):
                 set_figures(model, track, pair, figures[index])
                 changed = True
-                taught |= track.useful_at_s == now_s
-            else:
-                blend(rests[index], window, window, 0.0)
-        channel.faults |= track.standing | (SKEW if abs(skew_s(held)) > _LARGE_SKEW_S else 0)
+            taught |= track.useful_at_s == screen.elapsed_s
+        skewed = abs(skew_s(pair[HELD])) > _LARGE_SKEW_S
+        channel.faults |= track.standing | (SKEW if skewed else 0)
         faults |= channel.faults
-    string.learnt_s += taught * screen.span_s
-    return faults, changed
+    work.learnt_s += taught * screen.span_s
+    return faults, work.active, changed
 
 
 @kernel
-def renew_figures(models: Records, tracks: Records, beliefs: Records, figures: Records) -> None:
+def renew_figures(
+    models: Records, tracks: Records, beliefs: Records, figures: Records, solve: bool
+) -> None:
     for index in range(tracks.size):
-        for which in (HELD, RIVAL):
+        for which in range(2 * solve):
             refresh(models[0], beliefs[index, which])
         set_figures(models[0], tracks[index], beliefs[index], figures[index])
+
+
+@kernel
+def esr_ratios(models: Records, beliefs: Records, celsius: Floats, ratios: Floats) -> None:
+    """Each cell's ESR at its temperature, as a multiple of that at 25 °C."""
+    for index in range(ratios.size):
+        belief = beliefs[index, HELD]
+        ratios[index] = esr_at(models[0], belief, celsius[index]) / belief.scale_ohm

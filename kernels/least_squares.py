@@ -9,50 +9,52 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from kernels.arrays import Floats
-from kernels.columns import SIZE
+from kernels.columns import SIDE, SIZE
 from kernels.jit import part
-
-_SIDE = SIZE + 1
+from kernels.stack import zeros
 
 
 @part
 def blend(total: Floats, first: Floats, second: Floats, weight: float) -> None:
     """total = first + weight·second."""
-    for row in range(_SIDE):
-        for column in range(_SIDE):
+    for row in range(SIDE):
+        for column in range(SIDE):
             total[row, column] = first[row, column] + weight * second[row, column]
+
+
+@part
+def copy(target: Floats, source: Floats) -> None:
+    blend(target, source, source, 0.0)
 
 
 @part
 def multiply(info: Floats, vector: Floats, product: Floats) -> float:
     """Set product = info·vector, and return vectorᵀ·product."""
-    for column in range(_SIDE):
-        product[column] = 0.0
-    for row in range(_SIDE):
+    sums = zeros(SIDE)  # local, so that it lives in vector registers
+    for row in range(SIDE):
         factor = vector[row]
-        for column in range(_SIDE):
-            product[column] += factor * info[row, column]
+        for column in range(SIDE):
+            sums[column] += factor * info[row, column]
     total = 0.0
-    for row in range(_SIDE):
-        total += vector[row] * product[row]
+    for row in range(SIDE):
+        product[row] = sums[row]
+        total += vector[row] * sums[row]
     return total
 
 
 @part
 def relax(info: Floats, direction: Floats, variance: float) -> None:
     """Forget along one direction alone, as if the coefficients had taken a random step along it."""
-    pull = np.empty(_SIDE)
+    pull = zeros(SIDE)
     stiffness = multiply(info, direction, pull)
     if stiffness > 0 and variance > 0:
         scale = 1 / math.sqrt(stiffness * (1 + 1e-12) + 1 / variance)
-        for row in range(_SIDE):
+        for row in range(SIDE):
             pull[row] *= scale
-        for row in range(_SIDE):
+        for row in range(SIDE):
             factor = pull[row]
-            for column in range(_SIDE):
+            for column in range(SIDE):
                 info[row, column] -= factor * pull[column]
 
 
@@ -63,25 +65,25 @@ def factorise(info: Floats, mean: Floats, spread: Floats, pinned: int, upper: Fl
     The last column is the right-hand side, already halfway solved.
     """
     for row in range(SIZE):
-        for column in range(_SIDE):
+        for column in range(SIDE):
             upper[row, column] = info[row, column]
         precision = 1 / spread[row] ** 2
         upper[row, row] = upper[row, row] * (1 + 1e-13) + precision
         upper[row, SIZE] += precision * mean[row]
     for row in range(SIZE):
         if pinned >> row & 1:
-            for column in range(_SIDE):
+            for column in range(SIDE):
                 upper[row, column] = 0.0
             continue
         # A pivot is never below the prior's precision, unless rounding has made it so.
         pivot = math.sqrt(max(upper[row, row], 1 / spread[row] ** 2))
         inverse = 1 / pivot
-        for column in range(row + 1, _SIDE):
+        for column in range(row + 1, SIDE):
             upper[row, column] *= inverse
         upper[row, row] = pivot
         for below in range(row + 1, SIZE):
             factor = upper[row, below]
-            for column in range(below, _SIDE):
+            for column in range(below, SIDE):
                 upper[below, column] -= factor * upper[row, column]
 
 
@@ -114,7 +116,7 @@ def solve(
         for row in range(signed):
             if pinned >> row & 1:
                 gradient = -mean[row] / spread[row] ** 2
-                for column in range(_SIDE):
+                for column in range(SIDE):
                     gradient += info[row, column] * theta[column]
                 wrong |= int(gradient * spread[row] < -1e-6) << row
             else:

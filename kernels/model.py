@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from kernels import columns as at
 from kernels.arrays import Floats, Record, record_type
-from kernels.columns import BANK, MODES, SIZE
-from kernels.jit import kernel, part
+from kernels.columns import BANK, MODES, SIDE, SIZE
+from kernels.jit import part
+from kernels.stack import zeros
 
 MODEL = record_type(
     # A channel's ratings.
@@ -85,7 +84,7 @@ def set_prior(model: Record, belief: Record, mean: Floats, spread: Floats) -> No
 @part
 def esr_gradient(model: Record, gradient: Floats) -> None:
     """The real part of the impedance is this, times the coefficients."""
-    for k in range(SIZE + 1):
+    for k in range(SIDE):
         gradient[k] = 0.0
     for k in range(MODES + 1):
         gradient[k] = 1 / (1 + (model.esr_rad_per_s * model.times_s[k]) ** 2)
@@ -94,7 +93,7 @@ def esr_gradient(model: Record, gradient: Floats) -> None:
 @part
 def elastance_gradient(model: Record, gradient: Floats) -> None:
     """-ω·Im Z at 10 mHz is this, times the coefficients."""
-    for k in range(SIZE + 1):
+    for k in range(SIDE):
         gradient[k] = 0.0
     for k in range(1, MODES + 1):
         angle = BULK_RAD_PER_S * model.times_s[k]
@@ -110,10 +109,10 @@ def dot(gradient: Floats, theta: Floats) -> float:
     return total
 
 
-@kernel
+@part
 def esr_at(model: Record, belief: Record, celsius: float) -> float:
     """The ESR at a temperature; NaN stands for 25 °C. Until it is measured, from the rated one."""
-    origin, factor, gradient = np.empty(SIZE + 1), np.empty(SIZE + 1), np.empty(SIZE + 1)
+    origin, factor, gradient = zeros(SIDE), zeros(SIDE), zeros(SIDE)
     temperature_map(model, celsius, origin, factor)
     esr_gradient(model, gradient)
     here = 0.0

@@ -10,16 +10,17 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from kernels import columns as at
 from kernels.arrays import Floats, Record, Records, record_type
-from kernels.columns import BANK, MEASURED, MODES, SHARED, SIZE
+from kernels.columns import BANK, MEASURED, MODES, SHARED, SIDE
 from kernels.fractional import advance, set_step
 from kernels.jit import inlined, part
 from kernels.model import temperature_map
+from kernels.stack import zeros
 
 WIDTH = MEASURED + 1  # a row of regressors, then the voltage
+_GAIN, _SCALE = WIDTH, WIDTH + 1  # the level filter's, kept beside each row
+ROW = WIDTH + 2
 # What is carried from one window to the next.
 FILTER = record_type(
     modes=(float, BANK),
@@ -78,19 +79,17 @@ def whiten_shared(
     model: Record,
     bank: Record,
     frames: Records,
-    count: int,
     sizes: tuple[float, float, float],
     rows: Floats,
-    gains: Floats,
 ) -> int:
-    """Fill the shared part of `rows`, and each frame's gain and scale. Returns the rows that count.
+    """Fill the shared part of `rows`, one for each frame. Returns how many carry weight.
 
     `sizes` are the string's noise in volts, ESR and 1/C, which only set the weights.
     """
     noise_v, ohm, elastance = sizes
-    level, raw = np.zeros(SHARED), np.empty(SHARED)
+    level, raw = zeros(SHARED), zeros(SHARED)
     level_v2, useful = math.inf, 0
-    for k in range(count):
+    for k in range(rows.shape[0]):
         frame, before = frames[k], frames[max(k - 1, 0)]
         if k:
             _move_modes(bank, model.times_s, before, frame)
@@ -112,7 +111,7 @@ def whiten_shared(
             gain, scale = level_v2 / (level_v2 + noise_v2), 1 / math.sqrt(level_v2 + noise_v2)
             level_v2 *= 1 - gain
             useful += 1
-        gains[k, 0], gains[k, 1] = gain, scale
+        rows[k, _GAIN], rows[k, _SCALE] = gain, scale
         for column in range(SHARED):
             surprise = raw[column] - level[column]
             level[column] += gain * surprise
@@ -125,11 +124,9 @@ def whiten_cell(
     model: Record,
     frames: Records,
     frame_v: Floats,
-    index: int,
     skew_s: float,
     sizes: tuple[float, float],
     rows: Floats,
-    gains: Floats,
 ) -> None:
     """Fill the rest of `rows` for one cell, whose present ESR and 1/C are `sizes`."""
     ohm, elastance = sizes
@@ -138,7 +135,7 @@ def whiten_cell(
     for k in range(rows.shape[0]):
         frame, before = frames[k], frames[max(k - 1, 0)]
         amps = frame.current_a
-        volts = frame_v[k, index] - model.wiring_ohm * amps
+        volts = frame_v[k] - model.wiring_ohm * amps
         if frame.bad:
             volts = 0.0  # it may be NaN, and its scale is 0
         u = (volts - ohm * amps) / model.rated_v - 0.75
@@ -149,7 +146,7 @@ def whiten_cell(
         before_u = u
         unseen_c += model.balancing_s * volts * frame.span_s
         volts += elastance * unseen_c - skew_s * (ohm * frame.slope_a_per_s + elastance * amps)
-        gain, scale = gains[k, 0], gains[k, 1]
+        gain, scale = rows[k, _GAIN], rows[k, _SCALE]
         rows[k, at.SLOPE] = scale * (slope - slope_level)
         rows[k, at.CURVE] = scale * (curve - curve_level)
         rows[k, at.BEND] = scale * (bend - bend_level)
@@ -164,15 +161,15 @@ def whiten_cell(
 
 @part
 def sum_products(rows: Floats, first: int, last: int, sums: Floats) -> None:
-    """Rows `first` to `last` of rowsᵀ·rows, four at a time to keep the vector units busy."""
+    """Rows `first` to `last` of rowsᵀ·rows."""
     for row in range(first, last):
-        for column in range(WIDTH):
-            sums[row, column] = 0.0
-    for k in range(rows.shape[0]):
-        for row in range(first, last):
+        total = zeros(WIDTH)  # local, so that it lives in vector registers
+        for k in range(rows.shape[0]):
             factor = rows[k, row]
             for column in range(WIDTH):
-                sums[row, column] += factor * rows[k, column]
+                total[column] += factor * rows[k, column]
+        for column in range(WIDTH):
+            sums[row, column] = total[column]
 
 
 @part
@@ -180,9 +177,9 @@ def window_information(
     model: Record, sums: Floats, celsius: float, weight: float, info: Floats
 ) -> None:
     """Add the temperature terms. Only the lower triangle of `sums` is read."""
-    origin, factor = np.empty(SIZE + 1), np.empty(SIZE + 1)
+    origin, factor = zeros(SIDE), zeros(SIDE)
     temperature_map(model, celsius, origin, factor)
-    for row in range(SIZE + 1):
+    for row in range(SIDE):
         for column in range(row + 1):
             a, b = int(origin[row]), int(origin[column])
             value = weight * factor[row] * factor[column] * sums[max(a, b), min(a, b)]

@@ -9,22 +9,23 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
+from kernels import columns as at
 from kernels.arrays import Floats, Record, Records, record_type
 from kernels.belief import (
     CAPACITIVE,
     OFFSET,
     RESISTIVE,
     absorb,
+    confirm,
     is_measured,
     loosen_shape,
     release,
     set_directions,
 )
-from kernels.columns import SIZE
+from kernels.columns import SIDE
 from kernels.jit import part
-from kernels.least_squares import relax
+from kernels.least_squares import blend, relax
+from kernels.stack import zeros
 from kernels.window import CLIPPED, GAIN, POOR_FIT, UNITS
 
 TRACK = record_type(
@@ -33,6 +34,7 @@ TRACK = record_type(
     shape_due=float,
     support=int,  # windows that bear the rival out; 0 if there is none
     poor_run=int,
+    windows=int,  # since the start, or the last sudden change
     varied=bool,  # has learnt from a current that was not at its extreme
     standing=int,  # faults
     # Running means of the windows' shifts: the lag behind a drift, and scatter beyond noise.
@@ -40,11 +42,13 @@ TRACK = record_type(
     lag_variance=(float, 3),
     scatter=(float, 3),
     misfit=float,
+    rest=(float, (SIDE, SIDE)),  # the last idle window, which shows the offset when load begins
     step_s=float,  # between samples
     locked=float,  # the log-odds that the load's steps keep time with the samples
 )
 HELD, RIVAL = 0, 1  # a cell's two beliefs
 _CONFIRMING_WINDOWS = 3
+_SETTLING_WINDOWS = 24
 _POOR_MISFIT = 0.12
 _LOCKED_SCATTER = 0.05  # of the variance that steps at random times give
 _DRIFT_PER_ROOT_DAY = (0.01, 0.003, 0.005)  # resistance, 1/C, offset
@@ -56,7 +60,7 @@ def age(model: Record, track: Record, belief: Record, now_s: float, load_s: floa
     """Allow for what may have changed since the last window."""
     passed_s = now_s - track.aged_at_s
     track.aged_at_s = now_s
-    directions = np.empty((3, SIZE + 1))
+    directions = zeros(3, SIDE)
     set_directions(model, belief, directions)
     for way in range(3):
         variance = _DRIFT_PER_ROOT_DAY[way] ** 2 * passed_s / 86400
@@ -71,6 +75,9 @@ def age(model: Record, track: Record, belief: Record, now_s: float, load_s: floa
     if track.shape_due > 0.02:
         loosen_shape(model, belief, 0.01 * track.shape_due)
         track.shape_due = 0.0
+    if track.rest[at.OFFSET, at.OFFSET]:
+        blend(belief.info, belief.info, track.rest, 1.0)
+        track.rest[at.OFFSET, at.OFFSET] = 0.0
 
 
 @part
@@ -96,7 +103,8 @@ def _is_gain_change(held: Record, rival: Record) -> bool:
 
 
 @part
-def _note_fit(track: Record, fit: Record, now_s: float) -> None:
+def _note_shifts(track: Record, fit: Record) -> bool:
+    """True if the window was sharp enough to renew the estimate."""
     sharpest = 0.0
     for way in range(3):
         variance, shift = fit.variance[way], fit.shift[way]
@@ -109,8 +117,7 @@ def _note_fit(track: Record, fit: Record, now_s: float) -> None:
         if way != OFFSET:
             sharpest = max(sharpest, sharpness)
     track.misfit += 0.1 * sharpest * (fit.misfit - track.misfit)
-    if sharpest > 0.05:
-        track.useful_at_s = now_s
+    return sharpest > 0.05
 
 
 @part
@@ -121,6 +128,35 @@ def _note_timing(track: Record, fit: Record, step_s: float) -> None:
         track.locked = min(max(track.locked + evidence, -20.0), 20.0)
     if fit.variance[RESISTIVE] < 0.5:
         track.step_s += (0.2 if track.step_s else 1.0) * (step_s - track.step_s)
+
+
+@part
+def _note(screen: Record, track: Record, fit: Record) -> None:
+    """Keep what a window that was accepted says about the estimate's quality."""
+    track.windows += 1
+    _note_timing(track, fit, screen.usual_step_s)
+    if _note_shifts(track, fit):
+        track.useful_at_s, track.poor_run = screen.elapsed_s, 0
+        track.varied |= not screen.at_extreme
+        track.standing &= ~UNITS
+
+
+@part
+def is_routine(
+    model: Record,
+    screen: Record,
+    track: Record,
+    belief: Record,
+    window: Floats,
+    rows: int,
+    fit: Record,
+) -> bool:
+    """Take a window in without solving, if it holds no news. Every fourth is solved anyway."""
+    settled = track.windows >= _SETTLING_WINDOWS and not (track.support or track.standing)
+    if not (settled and track.windows % 4 and confirm(model, belief, window, rows, fit)):
+        return False
+    _note(screen, track, fit)
+    return True
 
 
 @part
@@ -162,7 +198,7 @@ def _contest(
             track.standing |= GAIN
             return GAIN
         beliefs[HELD] = rival
-        track.support = track.standing = 0
+        track.support = track.standing = track.windows = 0
         for way in range(3):
             track.lag[way] = track.scatter[way] = 0.0
     return 0
@@ -183,12 +219,7 @@ def follow(
     """Act on a window that `agrees` has set against the estimate. Returns the faults found."""
     if agreed:
         beliefs[HELD] = trial[0]
-        _note_fit(track, fit, screen.elapsed_s)
-        _note_timing(track, fit, screen.usual_step_s)
-        if track.useful_at_s == screen.elapsed_s:
-            track.varied |= not screen.at_extreme
-            track.poor_run = 0
-            track.standing &= ~UNITS
+        _note(screen, track, fit)
         if track.support and agrees(model, beliefs[RIVAL], window, rows, trial, fit):
             beliefs[RIVAL] = trial[0]
         else:

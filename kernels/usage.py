@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records, record_type
-from kernels.jit import kernel
+from kernels.jit import kernel, part
 
 USAGE = record_type(
     seconds=float,
@@ -21,7 +21,7 @@ USAGE = record_type(
 _MOST_HALVINGS = 6.0  # so that one wild frame cannot outweigh hours
 
 
-@kernel
+@part
 def _mean_pace(screen: Record, frame_v: Floats, index: int, halving_v: float) -> float:
     """Of ageing, with 1 at rated voltage. It is exponential, so the mean voltage would not do."""
     total, count = 0.0, 0

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from kernels import columns as at
 from kernels.arrays import Floats, Record
-from kernels.columns import MODES, SIZE
+from kernels.columns import BANK, MEASURED, MODES, SIDE
 from kernels.jit import part
+from kernels.stack import zeros
 
 _STEPS = 24  # for a fall of 0.6 UR
 _LEVELS = (0.8, 0.4)
@@ -24,10 +23,10 @@ def discharge(
     # A very worn cell would start below 0.8 UR, where the test has no meaning.
     amps = -min(model.test_a, 0.19 * rated_v / max(esr_ohm, 1e-12))
     step_s = 0.6 * rated_v / (_STEPS * -amps * elastance)
-    keep, now, before = np.empty(MODES + 1), np.zeros(at.MEASURED), np.empty(at.MEASURED)
+    keep, now, before = zeros(BANK), zeros(MEASURED), zeros(MEASURED)
     for k in range(1, MODES + 1):
         keep[k] = math.exp(-step_s / model.times_s[k])
-    for k in range(SIZE + 1):
+    for k in range(SIDE):
         gradient[k] = 0.0
     u, fall_u = 0.25, 0.6 / _STEPS
     now[at.OHM], now[at.OHM_SLOPE] = amps, amps * u
@@ -35,7 +34,7 @@ def discharge(
     seconds, found = 0.0, 0
     for step in range(8 * _STEPS):
         before_v = volts
-        for k in range(at.MEASURED):
+        for k in range(MEASURED):
             before[k] = now[k]
         for k in range(1, MODES + 1):
             now[k] = amps + keep[k] * (now[k] - amps)
@@ -47,7 +46,7 @@ def discharge(
             now[at.BEND] = before[at.BEND] + amps * step_s * middle * (middle**2 + fall_u**2 / 4)
             now[at.OHM_SLOPE] = amps * (u - fall_u)
             volts = rated_v
-            for k in range(at.MEASURED):
+            for k in range(MEASURED):
                 volts += theta[k] * now[k]
             fall_u = u - ((volts - esr_ohm * amps) / rated_v - 0.75)
         u -= fall_u
@@ -57,7 +56,7 @@ def discharge(
             share = (before_v - _LEVELS[found] * rated_v) / (before_v - volts)
             sign = 1.0 if found else -1.0
             seconds += sign * (step + share) * step_s
-            for k in range(at.MEASURED):
+            for k in range(MEASURED):
                 there = before[k] + share * (now[k] - before[k])
                 gradient[k] += sign * there * step_s / (before_v - volts) * -amps / (0.4 * rated_v)
             found += 1

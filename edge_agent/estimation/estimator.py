@@ -9,10 +9,9 @@ import numpy as np
 from edge_agent.estimation.screening import Screen
 from kernels import columns as at
 from kernels.arrays import Complexes, Floats, Records
-from kernels.belief import BELIEF, FIT
+from kernels.belief import BELIEF
 from kernels.figures import FIGURES
-from kernels.learning import STRING, learn_window, renew_figures
-from kernels.model import esr_at
+from kernels.learning import WORK, esr_ratios, learn_window, renew_figures
 from kernels.tracking import HELD, TRACK
 
 
@@ -20,37 +19,35 @@ class Estimator:
     def __init__(self, models: Records, cells: int) -> None:
         self.models = models
         model = models[0]
-        self.strings = np.zeros(1, STRING)
-        self.strings["loaded_at_s"] = -math.inf
+        self.works = np.zeros(1, WORK)
+        self.works["loaded_at_s"] = -math.inf
         self.tracks = np.zeros(cells, TRACK)
         self.tracks["useful_at_s"] = math.nan
         self.beliefs = np.zeros((cells, 2), BELIEF)
+        self.beliefs["capacitance_f"] = math.nan
         self.beliefs["scale_ohm"], self.beliefs["scale_per_f"] = model.rated_ohm, 1 / model.rated_f
         self.figures = np.zeros(cells, FIGURES)
-        self._rests = np.zeros((cells, at.SIZE + 1, at.SIZE + 1))
-        self._trial, self._fits = np.zeros(2, BELIEF), np.zeros(1, FIT)
-        self.renew()
+        self.figures[:] = (*[math.nan] * 6, False)
+        self._trial = np.zeros(2, BELIEF)
 
-    def learn(self, screen: Screen) -> tuple[int, bool]:
-        """Returns the faults of all channels, and whether any figure may have changed."""
+    def learn(self, screen: Screen) -> tuple[int, bool, bool]:
+        """Returns all faults, whether it learnt, and whether any figure may have changed."""
         return learn_window(
             screen.states,
             screen.channels,
             screen.frames,
             screen.frame_v,
             self.models,
-            self.strings,
+            self.works,
             self.tracks,
             self.beliefs,
-            self._rests,
-            self.figures,
             self._trial,
-            self._fits,
+            self.figures,
         )
 
-    def renew(self) -> None:
+    def renew(self, solve: bool) -> None:
         """Work the figures out from what has been learnt, under the present settings."""
-        renew_figures(self.models, self.tracks, self.beliefs, self.figures)
+        renew_figures(self.models, self.tracks, self.beliefs, self.figures, solve)
 
     @property
     def _theta(self) -> Floats:
@@ -70,6 +67,6 @@ class Estimator:
 
     def esr_ratios(self, celsius: Floats) -> Floats:
         """Each cell's ESR at its temperature, as a multiple of that at 25 °C."""
-        held = self.beliefs[:, HELD]
-        pairs = zip(held, celsius.tolist(), strict=True)
-        return np.array([esr_at(self.models[0], *pair) for pair in pairs]) / held["scale_ohm"]
+        ratios = np.empty(celsius.size)
+        esr_ratios(self.models, self.beliefs, celsius.copy(), ratios)
+        return ratios

@@ -15,7 +15,11 @@ from kernels.tracking import HELD, RIVAL
 
 FORMAT = 1
 _UPPER = np.triu_indices(SIZE + 1)
-_BELIEF_FIELDS = ("theta", "peak_a", "scale_ohm", "scale_per_f")
+_SETTINGS = ("times_s", "wiring_ohm", "test_a", "esr_rad_per_s")
+_BELIEF_FIELDS = (
+    *("theta", "peak_a", "scale_ohm", "scale_per_f"),
+    *("esr_ohm", "elastance_per_f", "capacitance_f", "lag_s"),
+)
 _TRACK_FIELDS = (
     *("aged_at_s", "useful_at_s", "shape_due", "support", "varied", "standing"),
     *("lag", "lag_variance", "scatter", "misfit", "step_s", "locked"),
@@ -26,9 +30,8 @@ def dump(estimator: Estimator) -> bytes:
     beliefs = estimator.beliefs[_in_use(estimator.tracks)]
     arrays = {
         "format": np.array(FORMAT),
-        "times_s": estimator.models["times_s"][0],
-        "wiring_ohm": estimator.models["wiring_ohm"][0],
-        "learnt_s": estimator.strings["learnt_s"][0],
+        **{name: estimator.models[name][0] for name in _SETTINGS},
+        "learnt_s": estimator.works["learnt_s"][0],
         "info": beliefs["info"][:, _UPPER[0], _UPPER[1]],
         **{name: beliefs[name] for name in _BELIEF_FIELDS},
         **{name: estimator.tracks[name] for name in _TRACK_FIELDS},
@@ -53,7 +56,8 @@ def load(data: bytes, estimator: Estimator) -> None:
                 estimator.beliefs[name][in_use] = arrays[name]
             info = np.zeros((in_use.sum(), SIZE + 1, SIZE + 1))
             info[:, _UPPER[0], _UPPER[1]] = info[:, _UPPER[1], _UPPER[0]] = arrays["info"]
-            estimator.strings["learnt_s"] = arrays["learnt_s"]
+            estimator.works["learnt_s"] = arrays["learnt_s"]
+            same = all(np.array_equal(arrays[n], estimator.models[n][0]) for n in _SETTINGS)
             more_wiring_ohm = estimator.models["wiring_ohm"][0] - arrays["wiring_ohm"]
     except (KeyError, ValueError, TypeError, OSError, EOFError, zipfile.BadZipFile) as error:
         raise CapwatchError(f"the saved estimate is damaged ({error})") from None
@@ -63,7 +67,7 @@ def load(data: bytes, estimator: Estimator) -> None:
     info[:, :SIZE, SIZE] -= more_wiring_ohm * info[:, :SIZE, OHM]
     info[:, SIZE, :SIZE] = info[:, :SIZE, SIZE]
     estimator.beliefs["info"][in_use] = info
-    estimator.renew()
+    estimator.renew(solve=not same)
 
 
 def _in_use(tracks: Records) -> Records:

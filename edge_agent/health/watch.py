@@ -45,16 +45,16 @@ class Watch:
     def close_window(self) -> None:
         screen, now_s = self.screen, self.screen["elapsed_s"]
         screen.check()
-        faults, changed = self.estimator.learn(screen)
+        faults, learnt, changed = self.estimator.learn(screen)
         halving_v = self.config.ageing.halving_v * self.config.cell.series
         add_usage(
             screen.states, screen.channels, screen.frames, screen.frame_v, halving_v, self.usages
         )
         self.sensors.update(faults, screen.channels, now_s)
         leakage = self.leakage.update(screen, self.estimator.figures["capacitance_f"])
+        self.lessons += learnt
+        self.seen_load |= learnt
         if changed or self._undecided:
-            self.lessons += changed
-            self.seen_load = True
             self.judge()
         self.judge_slow_alarms(leakage)
         screen.advance()
