@@ -36,16 +36,18 @@ def _is_flat(frames: Records, k: int) -> bool:
 
 
 @part
+def _is_at_rail(screen: Record, frame: Record) -> bool:
+    return frame.low_a == screen.rails_a[0] or frame.high_a == screen.rails_a[1]
+
+
+@part
 def _learn_character(screen: Record, frames: Records) -> None:
     """How often the sensor repeats itself and turns, leaving out runs that are being judged."""
     for k in range(1, screen.frames):
         frame = frames[k]
-        screen.low_a = min(screen.low_a, frame.low_a)
-        screen.high_a = max(screen.high_a, frame.high_a)
-        at_rail = frame.low_a == screen.low_rail_a or frame.high_a == screen.high_rail_a
         # Only the first frame of a run counts, and at a high sample rate not even that.
         in_run = _is_flat(frames, k) and (frame.samples > 3 or _is_flat(frames, k - 1))
-        if not (in_run or at_rail or frame.bad):
+        if not (in_run or _is_at_rail(screen, frame) or frame.bad):
             screen.seen = min(screen.seen + frame.samples, max(_MEMORY_SAMPLES, frame.samples))
             screen.repeat_share += (
                 frame.repeats - frame.samples * screen.repeat_share
@@ -57,8 +59,15 @@ def _learn_character(screen: Record, frames: Records) -> None:
 def _mark_runs(screen: Record, frames: Records) -> None:
     noisy = screen.seen >= 15 and screen.turn_share > 0.35 and screen.repeat_share < 0.25
     longest = _UNLIKELY / -math.log(min(screen.repeat_share + 1 / max(screen.seen, 2.0), 0.5))
-    first = 0
-    screen.at_extreme = False
+    low_a, high_a, first = math.inf, -math.inf, 0
+    for k in range(screen.frames):
+        low_a, high_a = min(low_a, frames[k].low_a), max(high_a, frames[k].high_a)
+    if low_a < screen.rails_a[0]:
+        screen.rails_a[0] = math.nan
+    if high_a > screen.rails_a[1]:
+        screen.rails_a[1] = math.nan
+    earlier_a = screen.plateaus_a[0], screen.plateaus_a[1]
+    screen.revisits = 0
     for k in range(1, screen.frames):
         amps = frames[k].high_a
         # Many sensors report a small current as exactly 0.
@@ -66,17 +75,18 @@ def _mark_runs(screen: Record, frames: Records) -> None:
             screen.flat_run, first = 0.0, k
             continue
         screen.flat_run += frames[k].samples
-        extreme = amps == (screen.high_a if amps > 0 else screen.low_a)
-        screen.at_extreme |= extreme
+        side = int(amps > 0)
+        extreme = amps == (high_a if side else low_a) and abs(amps) > 0.03 * screen.typical_a
+        if extreme:
+            screen.revisits |= (first > 0 and amps == earlier_a[side]) << side
+            screen.plateaus_a[side] = amps
         if noisy and screen.flat_run >= longest:
             for earlier in range(first, k + 1):
                 frames[earlier].bad = True
             first = k
-            screen.faults |= CLIPPED if extreme else STUCK
-            if extreme and amps > 0:
-                screen.high_rail_a = amps
-            elif extreme:
-                screen.low_rail_a = amps
+            if extreme and low_a < high_a:
+                screen.rails_a[side] = amps
+            screen.faults |= CLIPPED if amps == screen.rails_a[side] else STUCK
 
 
 @part
@@ -87,9 +97,7 @@ def check_current(screen: Record, frames: Records, scratch: Floats) -> None:
     low_a, high_a, charge_c, span_s, count = math.inf, -math.inf, 0.0, 0.0, 0
     for k in range(screen.frames):
         frame = frames[k]
-        if frame.low_a == screen.low_rail_a == screen.low_a or (
-            frame.high_a == screen.high_rail_a == screen.high_a
-        ):
+        if _is_at_rail(screen, frame):
             frame.bad = True
             screen.faults |= CLIPPED
         if k:
@@ -103,4 +111,26 @@ def check_current(screen: Record, frames: Records, scratch: Floats) -> None:
                 count += 1
     screen.span_s, screen.mean_a = span_s, charge_c / span_s if span_s else 0.0
     screen.noise_a = robust_spread(scratch, count) / math.sqrt(6)
-    screen.stepped = high_a - low_a > 8 * screen.noise_a + 1e-6 * screen.typical_a
+    screen.stepped = high_a - low_a > 10 * screen.noise_a + 1e-6 * screen.typical_a
+    sample_a = screen.noise_a * math.sqrt(frames[screen.frames - 1].samples)
+    screen.spike_a = 4e-3 * screen.rated_v / screen.rated_ohm + 8 * sample_a
+
+
+@part
+def smooth_current(screen: Record, frames: Records, noise_a: float) -> None:
+    """Give each stretch that is steady within the noise its mean.
+
+    Noise in the current does not show in the voltage, so least squares would find too low an ESR.
+    """
+    first, total_a = 1, 0.0
+    for k in range(1, screen.frames + 1):
+        mean_a = total_a / max(k - first, 1)
+        ends = k == screen.frames or frames[k].bad or frames[k].after_gap
+        if k > first and (ends or abs(frames[k].current_a - mean_a) > 3.5 * noise_a):
+            for steady in range(first, k):
+                frames[steady].current_a = mean_a
+                if first < steady < k - 1:
+                    frames[steady].slope_a_per_s = 0.0
+            first, total_a = k, 0.0
+        if k < screen.frames:
+            total_a += frames[k].current_a

@@ -21,15 +21,20 @@ FIGURES = record_type(
 )
 # Standard deviations as shares: the model's own error, and the most that is worth publishing.
 _CAPACITANCE_FLOOR, _ESR_FLOOR = 0.0025, 0.005
+_CAPACITANCE_LAW_ERROR, _ESR_LAW_ERROR = 0.02, 0.05  # for each share of the ESR that cold adds
 _CAPACITANCE_WIDEST, _ESR_WIDEST = 0.25, 0.5
-_FAST_MODES_S = 0.01  # a lag this short may be the cell's own
+_OWN_LAG_S = 0.03
 
 
 @part
-def skew_s(belief: Record) -> float:
+def skew_s(model: Record, belief: Record) -> float:
     """How long after the current the voltage is certainly sampled."""
-    lag_s, error_s = belief.lag_s[0], belief.lag_s[1]
-    return math.copysign(max(abs(lag_s) - error_s - _FAST_MODES_S, 0.0), lag_s)
+    late_s, error_s = belief.lag_s[0], belief.lag_s[1]
+    if late_s > 0:
+        return max(late_s - error_s, 0.0)
+    # A voltage that is read early looks like the fastest mode, which the cell may also have.
+    early_s = belief.theta[1] * model.times_s[1] / belief.scale_ohm - late_s
+    return -max(early_s - 2 * error_s - _OWN_LAG_S, 0.0)
 
 
 @part
@@ -44,7 +49,8 @@ def _interval(value: float, share: float, widest: float) -> tuple[float, float, 
 def _doubt(model: Record, track: Record, way: int, floor: float) -> float:
     """The variance that the posterior does not know of."""
     seen = track.lag[way] ** 2 + 0.5 * max(track.scatter[way], 0.0) + (0.5 * track.misfit) ** 2
-    return floor**2 + seen + (model.gain_error / 1.96) ** 2
+    law = (_ESR_LAW_ERROR if way == RESISTIVE else _CAPACITANCE_LAW_ERROR) * track.cold
+    return floor**2 + seen + law**2 + (model.gain_error / 1.96) ** 2
 
 
 @part
@@ -58,15 +64,15 @@ def _capacitance(model: Record, track: Record, belief: Record) -> tuple[float, f
 @part
 def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, float]:
     # A voltage that is read late has gained charge, which looks like resistance.
-    skew_ohm = skew_s(belief) * belief.scale_per_f
+    skew_ohm = skew_s(model, belief) * belief.scale_per_f
     ohm = belief.esr_ohm[0] - skew_ohm
     # So has one read after a step that always comes at the same point between two samples.
     locked_ohm2 = (0.3 * track.step_s * belief.scale_per_f) ** 2 / (1 + 3 * math.exp(-track.locked))
-    variance = (belief.esr_ohm[1] ** 2 + (0.5 * skew_ohm) ** 2 + locked_ohm2) / ohm**2
+    variance = (belief.esr_ohm[1] ** 2 + (0.7 * skew_ohm) ** 2 + locked_ohm2) / ohm**2
     # Above the band that the samples show, the ESR goes on falling by an unknown amount.
     seen_s = max(model.times_s[1], track.step_s / 2)
     variance += (0.15 * min(max(math.log10(model.esr_rad_per_s * seen_s), 0.0), 2.0)) ** 2
-    variance += _doubt(model, track, RESISTIVE, _ESR_FLOOR)
+    variance += _doubt(model, track, RESISTIVE, _ESR_FLOOR) + (3 * track.blur) ** 2
     return _interval(ohm, math.sqrt(variance), _ESR_WIDEST)
 
 

@@ -42,6 +42,14 @@ def add_sample(
         channel.last_v = channel.held_v
 
 
+@inlined
+def is_complete(screen: Record, frame: Record) -> bool:
+    """A step ends the first frame after a gap, or there would be nothing to measure it from."""
+    if frame.after_gap and abs(screen.held_a - screen.last_a) > 0.05 * screen.typical_a:
+        return True
+    return screen.elapsed_s - screen.frame_start_s >= 0.999 * screen.frame_s
+
+
 @part
 def close_frame(
     screen: Record, channels: Records, frames: Records, frame_v: Floats, gap_s: float

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Bools, Floats, Records
-from kernels.frames import add_sample, close_frame, open_frame
+from kernels.frames import add_sample, close_frame, is_complete, open_frame
 from kernels.jit import kernel
 from kernels.samples import (
     AFTER_GAP,
@@ -76,7 +76,7 @@ def take_samples(
                     mend_spikes(screen, channels, next_s, next_a)
                 step_s = screen.held_s + screen.shift_s - screen.elapsed_s
                 screen.elapsed_s = screen.held_s + screen.shift_s
-                if after_gap or screen.elapsed_s - screen.frame_start_s >= 0.999 * screen.frame_s:
+                if after_gap or is_complete(screen, frames[screen.frames]):
                     if frames[screen.frames].samples:
                         close_frame(screen, channels, frames, frame_v, step_s if after_gap else 0.0)
                         celsius = read_thermometers(thermometers, temperature_c, row)

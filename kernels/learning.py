@@ -18,6 +18,7 @@ from kernels.regressors import (
     FILTER,
     ROW,
     WIDTH,
+    restart,
     sum_products,
     whiten_cell,
     whiten_shared,
@@ -25,7 +26,7 @@ from kernels.regressors import (
 )
 from kernels.stack import zeros
 from kernels.tracking import HELD, RIVAL, age, agrees, follow, is_routine
-from kernels.window import MIN_FRAMES, SKEW
+from kernels.window import MIN_FRAMES, SIGN, SKEW, STUCK, UNITS
 
 WORK = record_type(
     bank=FILTER,
@@ -89,6 +90,19 @@ def _gather(
 
 
 @part
+def _note_conditions(
+    model: Record, screen: Record, channel: Record, track: Record, held: Record, work: Record
+) -> None:
+    """Keep running means of what biases the fit without showing in its residual."""
+    if screen.loaded:
+        gain = max(0.02, 1 / (1 + track.windows))
+        cold = 1 - held.scale_ohm / esr_at(model, held, channel.celsius)
+        blur = screen.noise_a**2 / (work.bank.recent_a**2 + screen.noise_a**2 + 1e-30)
+        track.cold += gain * (cold - track.cold)
+        track.blur += gain * (blur - track.blur)
+
+
+@part
 def _learn_cell(
     model: Record,
     screen: Record,
@@ -108,10 +122,12 @@ def _learn_cell(
     for attempt in range(3):
         _gather(model, screen, channel, held, ohm, frames, volts, rows, work)
         if attempt == 0 and not work.active:
-            copy(track.rest, work.window)
+            if not (channel.moved or screen.stepped or abs(screen.mean_a) > 0.03 * model.typical_a):
+                copy(track.rest, work.window)
             return False
         if attempt == 0:
             age(model, track, held, screen.elapsed_s, screen.span_s)
+            _note_conditions(model, screen, channel, track, held, work)
             if is_routine(model, screen, track, held, work.window, work.rows, fit):
                 return False
         agreed = agrees(model, held, work.window, work.rows, trial, fit)
@@ -147,10 +163,11 @@ def learn_window(
     if screen.loaded:
         work.loaded_at_s = screen.elapsed_s
     work.active = screen.elapsed_s - work.loaded_at_s <= _TAIL_S
-    faults, changed, taught = screen.faults, False, False
+    faults, usable, changed, taught = screen.faults, False, False, False
     for index in range(channels.size):
         channel, track, pair = channels[index], tracks[index], beliefs[index]
         if channel.usable and work.rows >= MIN_FRAMES - 1:
+            usable = True
             for k in range(screen.frames):
                 volts[k] = frame_v[k, index]
             pair[HELD].peak_a = max(pair[HELD].peak_a, work.bank.recent_a)
@@ -158,9 +175,13 @@ def learn_window(
                 set_figures(model, track, pair, figures[index])
                 changed = True
             taught |= track.useful_at_s == screen.elapsed_s
-        skewed = abs(skew_s(pair[HELD])) > _LARGE_SKEW_S
+        else:
+            track.rest[at.OFFSET, at.OFFSET] = 0.0
+        skewed = abs(skew_s(model, pair[HELD])) > _LARGE_SKEW_S
         channel.faults |= track.standing | (SKEW if skewed else 0)
         faults |= channel.faults
+    if faults & (STUCK | SIGN | UNITS) and not usable:  # the current may have misled the modes
+        restart(model, work.bank)
     work.learnt_s += taught * screen.span_s
     return faults, work.active, changed
 

@@ -72,7 +72,7 @@ def set_prior(model: Record, belief: Record, mean: Floats, spread: Floats) -> No
     spread[at.LAG] = 0.03 * ohm
     mean[at.SLOPE], spread[at.SLOPE] = model.slope[0] * elastance, model.slope[1] * elastance
     mean[at.CURVE], spread[at.CURVE] = model.curve[0] * elastance, model.curve[1] * elastance
-    spread[at.BEND] = 0.7 * elastance
+    spread[at.BEND] = 1.75 * model.curve[1] * elastance
     spread[at.OHM_SLOPE] = 0.15 * ohm
     cold_ohm = model.cold_share[1] * ohm
     spread[at.COLD_OHM], spread[at.COLD_RATE] = 0.9 * cold_ohm, 0.6 * cold_ohm

@@ -10,23 +10,13 @@ import math
 import numpy as np
 
 from kernels.arrays import Floats, Record, Records
-from kernels.current_check import check_current, robust_spread
+from kernels.current_check import check_current, robust_spread, smooth_current
 from kernels.jit import inlined, kernel, part
 from kernels.temperature import assign_temperatures
-from kernels.window import MIN_FRAMES, OPEN, SIGN, STUCK, UNITS
+from kernels.window import CLIPPED, MIN_FRAMES, OPEN, SIGN, STUCK, UNITS
 
+_LEAST = 2
 _OFFSET_SHARE = 0.03  # of the typical current: this much may be offset, or go to balancing
-
-
-@part
-def _rated_changes(screen: Record, frames: Records, changes_v: Floats) -> None:
-    """What the rated ESR and the rated capacitance add from frame to frame; NaN across a break."""
-    for k in range(1, screen.frames):
-        frame, before = frames[k], frames[k - 1]
-        changes_v[0, k] = (frame.current_a - before.current_a) * screen.rated_ohm
-        changes_v[1, k] = (frame.charge_c - before.charge_c) / screen.rated_f
-        if frame.bad or before.bad or frame.after_gap:
-            changes_v[0, k] = math.nan
 
 
 @inlined
@@ -39,24 +29,44 @@ def _least_change_v(ohmic_v: float, charging_v: float, offset_v: float) -> float
 
 
 @part
-def _is_frozen(
-    screen: Record, channel: Record, frames: Records, volts: Floats, changes_v: Floats
-) -> bool:
+def _rated_changes(screen: Record, frames: Records, changes_v: Floats) -> float:
+    """From frame to frame: what the rated ESR adds (NaN across a break), what the rated capacitance
+    adds, and the least that any cell would move. Returns the range that the last adds up to.
+    """
+    due_v = low_v = high_v = 0.0
+    for k in range(1, screen.frames):
+        frame, before = frames[k], frames[k - 1]
+        ohmic_v = (frame.current_a - before.current_a) * screen.rated_ohm
+        charging_v = (frame.charge_c - before.charge_c) / screen.rated_f
+        offset_v = _OFFSET_SHARE * screen.typical_a * frame.span_s / screen.rated_f
+        least_v = _least_change_v(ohmic_v, charging_v, offset_v)
+        if frame.bad or before.bad or frame.after_gap:
+            ohmic_v, least_v, due_v = math.nan, 0.0, 0.0
+        changes_v[0, k], changes_v[1, k], changes_v[_LEAST, k] = ohmic_v, charging_v, least_v
+        due_v += least_v
+        low_v, high_v = min(low_v, due_v), max(high_v, due_v)
+    return high_v - low_v
+
+
+@part
+def _check_frozen(screen: Record, channel: Record, volts: Floats, changes_v: Floats) -> int:
     """A voltage that stays exactly put while the current should have moved it."""
     frozen = abs(volts[0] - channel.stuck_v) < 1e-9
     enough_v = 1e-3 * screen.rated_v + 3 * min(channel.quantum_v, 0.01 * screen.rated_v)
     due_v = low_v = high_v = 0.0
     for k in range(1, screen.frames):
-        if abs(volts[k] - volts[k - 1]) > 1e-9 or math.isnan(volts[k]):
+        if not abs(volts[k] - volts[k - 1]) <= 1e-9:
             due_v = low_v = high_v = 0.0
-            channel.stuck_v = math.nan
-        elif not math.isnan(changes_v[0, k]):
-            offset_v = _OFFSET_SHARE * screen.typical_a * frames[k].span_s / screen.rated_f
-            due_v += _least_change_v(changes_v[0, k], changes_v[1, k], offset_v)
+            if not math.isnan(channel.stuck_v):
+                channel.rail_v, channel.stuck_v = channel.stuck_v, math.nan
+        else:
+            due_v += changes_v[_LEAST, k]
             low_v, high_v = min(low_v, due_v), max(high_v, due_v)
             if high_v - low_v > enough_v:
                 frozen, channel.stuck_v = True, volts[k]
-    return frozen
+                if abs(volts[k] - channel.rail_v) < 1e-9:  # twice at one value: the range ends
+                    return CLIPPED
+    return STUCK if frozen else 0
 
 
 @part
@@ -111,19 +121,21 @@ def _fit_response(
 
 @part
 def _judge_response(
-    channel: Record, response: tuple[float, float, float, float], heavy: bool, sharp: bool
+    channel: Record, response: tuple[float, float, float, float], heavy: bool, numb: bool
 ) -> None:
-    """`heavy`: the current is more than an offset. `sharp`: it steps, which no cell can hide."""
+    """`heavy`: the current is more than an offset. `numb`: the voltage moved far too little."""
     ohmic, ohmic_error, charging, charging_error = response
     resists, charges = ohmic > 6 * ohmic_error, heavy and charging > 6 * charging_error
     backwards = ohmic < -6 * ohmic_error or (heavy and charging < -0.15 - 6 * charging_error)
-    if backwards and not (resists or charges):
+    if backwards and not (resists or charges) and not channel.jump_v:
         channel.standing = SIGN
-    elif resists and (ohmic > 200 or (sharp and ohmic < 0.005)):
+    elif resists and (ohmic > 200 or (numb and not channel.jump_v)):
         channel.standing = UNITS
-    elif sharp and ohmic + 3 * ohmic_error < 0.1 and charging + 3 * charging_error < 0.15:
+    elif numb:
         channel.standing = channel.standing or OPEN
-    elif (charges and 0.25 < charging < 10) or (resists and 0.2 < ohmic < 50):
+    elif (resists and 0.2 < ohmic < 50) or (
+        charges and 0.25 < charging < 10 and not channel.jump_v
+    ):
         channel.standing = 0
 
 
@@ -159,40 +171,46 @@ def check_window(
     """Decide which channels may be learnt from, and whether there was a load."""
     screen = screens[0]
     count = screen.frames
-    changes_v, volts, scratch = np.empty((2, count)), np.empty(count), np.empty(count)
+    changes_v, volts, scratch = np.empty((3, count)), np.empty(count), np.empty(count)
     check_current(screen, frames, scratch)
     assign_temperatures(screen, channels, thermometers)
-    _rated_changes(screen, frames, changes_v)
-    largest_a = step_v = samples = 0.0
+    due_v = _rated_changes(screen, frames, changes_v)
+    largest_a = samples = 0.0
     for k in range(1, count):
         largest_a = max(largest_a, abs(frames[k].current_a))
         samples += frames[k].samples / (count - 1)
-        if abs(changes_v[0, k]) > 2 * abs(changes_v[1, k]) + step_v:
-            step_v = abs(changes_v[0, k]) - 2 * abs(changes_v[1, k])
     heavy = largest_a > _OFFSET_SHARE * screen.typical_a
-    sharp = screen.stepped and step_v > 2e-3 * screen.rated_v
-    drawing = screen.stepped or largest_a > 2e-3 * screen.typical_a
-    screen.loaded = False
     screen.after_gap = frames[count - 1].time_s - frames[0].time_s > screen.span_s + 60
+    any_moved, sensor_noise_a = False, screen.noise_a
     for index in range(channels.size):
         channel = channels[index]
         for k in range(count):
             volts[k] = frame_v[k, index]
         moved_v = _describe(screen, channel, frames, volts)
         channel.usable = count >= MIN_FRAMES and not math.isnan(moved_v)
-        if _is_frozen(screen, channel, frames, volts, changes_v):
-            channel.faults |= STUCK
+        fault = _check_frozen(screen, channel, volts, changes_v)
+        if fault:
+            channel.standing &= ~OPEN
         elif _follow_jumps(screen, channel, volts, changes_v):
-            channel.faults |= OPEN
+            fault = OPEN
         elif channel.usable:
             response = _fit_response(screen, channel, volts, changes_v, scratch)
             _set_noise(screen, channel, samples)
-            moved = moved_v > max(12 * channel.noise_v, 1e-3 * screen.rated_v)
-            if (moved and drawing) or sharp:
-                _judge_response(channel, response, heavy, sharp)
+            channel.moved = moved_v > max(12 * channel.noise_v, 1e-3 * screen.rated_v)
+            any_moved |= channel.moved
+            if channel.moved and response[0] > 6 * response[1]:  # a ripple, if not a step
+                screen.stepped = True
+                ohm = response[0] * screen.rated_ohm
+                sensor_noise_a = min(sensor_noise_a, channel.noise_v / ohm)
+            numb = due_v > 0.01 * screen.rated_v + moved_v
+            if numb or (channel.moved and (heavy or screen.stepped)):
+                _judge_response(channel, response, heavy, numb)
             racing = moved_v > screen.rated_v * max(0.05, 3e-3 * screen.span_s)
-            if moved and racing and not (heavy or screen.stepped):  # the current reads nothing
-                channel.faults |= STUCK
-            screen.loaded |= moved and drawing
-        channel.faults |= channel.standing
-        channel.usable &= not channel.faults & (STUCK | OPEN | SIGN | UNITS)
+            if channel.moved and racing and not (heavy or screen.stepped or channel.standing):
+                fault = STUCK  # the current reads nothing
+        channel.faults |= fault | channel.standing
+        channel.usable &= not channel.faults & (STUCK | CLIPPED | OPEN | SIGN | UNITS)
+    screen.loaded = any_moved and (screen.stepped or largest_a > 2e-3 * screen.typical_a)
+    screen.noise_a = sensor_noise_a
+    if sensor_noise_a * screen.rated_ohm > 0.3 * channels[0].noise_v:
+        smooth_current(screen, frames, sensor_noise_a)

@@ -54,6 +54,14 @@ def _move_modes(bank: Record, times_s: Floats, before: Record, frame: Record) ->
     bank.modes[at.OHM], bank.modes[at.ELASTANCE] = frame.current_a, frame.charge_c
 
 
+@part
+def restart(model: Record, bank: Record) -> None:
+    for k in range(1, MODES + 1):
+        bank.modes[k] = 0.0
+    bank.recent_a = min(bank.recent_a, model.typical_a)
+    bank.doubt_a, bank.doubt_s = model.typical_a, 0.0
+
+
 @inlined
 def _wander_v2(
     model: Record, bank: Record, before: Record, frame: Record, ohm: float, elastance: float

@@ -94,8 +94,7 @@ def excursion(before: float, value: float, after: float) -> float:
 @inlined
 def looks_clean(screen: Record, channels: Records, next_a: float) -> bool:
     """The quick test that nearly every sample passes."""
-    drop_v = abs(excursion(screen.last_a, screen.held_a, next_a)) * screen.rated_ohm
-    clean = drop_v <= channels[0].spike_v
+    clean = abs(excursion(screen.last_a, screen.held_a, next_a)) <= screen.spike_a
     for index in range(channels.size):
         channel = channels[index]
         clean &= abs(excursion(channel.last_v, channel.held_v, channel.next_v)) <= channel.spike_v
@@ -116,14 +115,14 @@ def mend_spikes(screen: Record, channels: Records, next_s: float, next_a: float)
         if not math.isnan(channel.last_v + channel.held_v + channel.next_v):
             echo_v += abs(volts)
             watching += 1
-    if abs(drop_v) > channels[0].spike_v and echo_v < 0.1 * abs(drop_v) * watching:
+    if abs(drop_v) > screen.spike_a * screen.rated_ohm and echo_v < 0.1 * abs(drop_v) * watching:
         screen.held_a, drop_v = (screen.last_a + next_a) / 2, 0.0
         screen.faults |= SPIKES
     largest_a = max(abs(screen.last_a), abs(screen.held_a), abs(next_a))
     charging_v = largest_a * abs(next_s - screen.last_s) / screen.rated_f
     allowed_v = 10 * abs(drop_v) + 2 * charging_v
     share = 0.5
-    if abs(next_a - screen.last_a) * screen.rated_ohm > channels[0].spike_v:
+    if abs(next_a - screen.last_a) > screen.spike_a:
         share = min(max((screen.held_a - screen.last_a) / (next_a - screen.last_a), 0.0), 1.0)
     for index in range(channels.size):
         channel = channels[index]

@@ -44,6 +44,8 @@ TRACK = record_type(
     misfit=float,
     rest=(float, (SIDE, SIDE)),  # the last idle window, which shows the offset when load begins
     step_s=float,  # between samples
+    blur=float,  # the current's noise over its size, squared
+    cold=float,  # the share of the ESR that was put down to temperature of late
     locked=float,  # the log-odds that the load's steps keep time with the samples
 )
 HELD, RIVAL = 0, 1  # a cell's two beliefs
@@ -107,7 +109,7 @@ def _note_shifts(track: Record, fit: Record) -> bool:
     """True if the window was sharp enough to renew the estimate."""
     sharpest = 0.0
     for way in range(3):
-        variance, shift = fit.variance[way], fit.shift[way]
+        variance, shift = fit.variance[way], min(max(fit.shift[way], -0.06), 0.06)
         sharpness = 1 / (1 + variance / (0.002 if way == OFFSET else 0.03) ** 2)
         gain = 0.15 * sharpness
         track.lag[way] += gain * (shift - track.lag[way])
@@ -137,7 +139,7 @@ def _note(screen: Record, track: Record, fit: Record) -> None:
     _note_timing(track, fit, screen.usual_step_s)
     if _note_shifts(track, fit):
         track.useful_at_s, track.poor_run = screen.elapsed_s, 0
-        track.varied |= not screen.at_extreme
+        track.varied |= not screen.revisits
         track.standing &= ~UNITS
 
 
@@ -222,18 +224,22 @@ def follow(
         _note(screen, track, fit)
         if track.support and agrees(model, beliefs[RIVAL], window, rows, trial, fit):
             beliefs[RIVAL] = trial[0]
-        else:
+        elif not track.support or fit.conflict:
             track.support = 0
             track.standing &= ~GAIN
         return 0
     if not screen.loaded:
         return 0
-    if screen.at_extreme and track.varied and fit.shift[CAPACITIVE] > 0.04:
-        return CLIPPED  # by a sensor too quiet for its flat top to give it away
+    if screen.revisits and track.varied and fit.shift[CAPACITIVE] > 0.04:
+        for side in range(2):  # of a sensor too quiet for its flat top alone to give it away
+            if screen.revisits >> side & 1:
+                screen.rails_a[side] = screen.plateaus_a[side]
+        return CLIPPED
     faults = _contest(model, track, beliefs, window, rows, trial, fit)
     if faults == POOR_FIT:
         track.poor_run += 1
         return POOR_FIT if track.poor_run > 1 else 0
     if track.support == 0 and not faults:
         track.useful_at_s = screen.elapsed_s
+        screen.rails_a[0] = screen.rails_a[1] = math.nan  # it was the cell, after all
     return faults

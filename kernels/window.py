@@ -56,9 +56,11 @@ CHANNEL = record_type(
     celsius_age_s=float,
     faults=int,
     usable=bool,
+    moved=bool,
     # Faults that last until there is evidence that they are over.
     standing=int,
     stuck_v=float,
+    rail_v=float,  # where it last stuck
     jump_v=float,
 )
 
@@ -97,10 +99,9 @@ SCREEN = record_type(
     repeat_share=float,
     turn_share=float,
     flat_run=float,
-    low_a=float,
-    high_a=float,
-    low_rail_a=float,
-    high_rail_a=float,
+    spike_a=float,
+    rails_a=(float, 2),  # where it clips, below and above
+    plateaus_a=(float, 2),  # where it last sat exactly, at a window's lowest and highest
     # Of the window.
     faults=int,
     span_s=float,
@@ -109,7 +110,7 @@ SCREEN = record_type(
     stepped=bool,  # the current changed by more than its noise
     loaded=bool,
     after_gap=bool,  # a long one
-    at_extreme=bool,  # the current sat exactly on its largest value
+    revisits=int,  # 1 and 2 as bits: the current came back to the low or the high plateau
 )
 
 THERMOMETER = record_type(older_c=float, old_c=float, celsius=float, sum_c=float, readings=float)

@@ -44,7 +44,7 @@ class _Parser(argparse.ArgumentParser):
         raise CapwatchError(f"{message} (see {self.prog} --help)")
 
     def parse_strictly(self, words: Sequence[str]) -> argparse.Namespace:
-        arguments, unknown = self.parse_known_args(words)
+        arguments, unknown = self.parse_known_intermixed_args(words)
         if unknown and unknown[0].startswith("--"):
             flags = (flag for action in self._actions for flag in action.option_strings)
             self.error(f"unknown option {unknown[0]}; {suggest(unknown[0].split('=')[0], flags)}")

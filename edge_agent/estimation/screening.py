@@ -35,12 +35,13 @@ class Screen:
         state.rated_v, state.rated_ohm = ratings.channel_v, ratings.channel_ohm
         state.rated_f, state.typical_a = ratings.channel_f, ratings.typical_a
         state.frame_s, state.taps, state.frames = frame_s, ratings.taps, 1
-        state.low_rail_a = state.high_rail_a = math.nan
+        state.rails_a = state.plateaus_a = math.nan
         self.channels = np.zeros(cells, CHANNEL)
-        for name in ("last_v", "mean_v", "celsius", "stuck_v"):
+        for name in ("last_v", "mean_v", "celsius", "stuck_v", "rail_v"):
             self.channels[name] = math.nan
         self.channels["quantum_v"] = math.inf
         self.channels["spike_v"] = 0.02 * ratings.channel_v  # until the noise has been seen
+        state.spike_a = 0.05 * ratings.channel_v / ratings.channel_ohm
         self.thermometers = np.zeros(0, THERMOMETER)
         self.frames = np.zeros(max(round(WINDOW_S / frame_s), WINDOW_FRAMES) + 4, FRAME)
         self.frames["bad"][0], self.frames["samples"][0] = True, 1  # there is no window before

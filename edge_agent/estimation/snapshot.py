@@ -21,8 +21,8 @@ _BELIEF_FIELDS = (
     *("esr_ohm", "elastance_per_f", "capacitance_f", "lag_s"),
 )
 _TRACK_FIELDS = (
-    *("aged_at_s", "useful_at_s", "shape_due", "support", "varied", "standing"),
-    *("lag", "lag_variance", "scatter", "misfit", "step_s", "locked"),
+    *("aged_at_s", "useful_at_s", "shape_due", "support", "windows", "varied", "standing"),
+    *("lag", "lag_variance", "scatter", "misfit", "step_s", "cold", "blur", "locked"),
 )
 
 

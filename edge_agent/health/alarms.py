@@ -89,12 +89,15 @@ SENSOR = {
         fault.POOR_FIT,
         "the voltage is not a capacitor's answer to this current: does some bypass the sensor?",
     ),
-    "sensor_skew": (fault.SKEW, "voltage and current are sampled more than 30 ms apart"),
+    "sensor_skew": (fault.SKEW, "voltage and current are sampled tens of milliseconds apart"),
     "sensor_spikes": (fault.SPIKES, "single readings jumped, and were left out"),
     "clock_fault": (fault.CLOCK, "timestamps repeated, went back or jumped"),
     "sample_gap": (fault.GAP, "samples are missing"),
     "temperature_missing": (fault.NO_TEMPERATURE, "no thermometer gives a usable reading"),
 }
+# Faults that may mislead the estimate before they are caught, and those that only starve it.
+MISLEADING = fault.UNITS | fault.SIGN | fault.OPEN | fault.STUCK | fault.GAIN | fault.POOR_FIT
+HINDERING = MISLEADING | fault.CLIPPED | fault.CLOCK
 _SENSOR_HOLD_S = 60.0  # so that a fault that comes and goes is one alarm
 
 
@@ -153,12 +156,11 @@ class SensorAlarms:
     def reasons(self) -> dict[str, str]:
         return {name: cell_words(self._active[name][1]) + SENSOR[name][1] for name in self.names()}
 
-    def cause(self, cell: int) -> str | None:
-        """The fault that keeps this cell (from 1) from being measured, if any."""
+    def cause(self, cell: int, among: int = HINDERING) -> str | None:
+        """The words for the first of these faults that this cell (from 1) has, if any."""
         for name in self.names():
             bit, words = SENSOR[name]
-            harmless = bit & (fault.SKEW | fault.SPIKES | fault.GAP | fault.NO_TEMPERATURE)
-            if not harmless and cell in (self._active[name][1] or [cell]):
+            if bit & among and cell in (self._active[name][1] or [cell]):
                 return words
         return None
 

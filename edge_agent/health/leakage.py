@@ -30,7 +30,8 @@ class Leakage:
     def update(self, screen: Screen, capacitance_f: Floats) -> bool:
         """Take a window in. True if `amps` has been measured anew."""
         now_s, mean_a = screen["elapsed_s"], screen["mean_a"]
-        if screen["stepped"] or abs(mean_a) > _RESTING_SHARE * self._ratings.typical_a:
+        drawing = abs(mean_a) > _RESTING_SHARE * self._ratings.typical_a
+        if drawing or (screen["stepped"] and screen["loaded"]):
             self._resting_since_s, self._start = math.nan, None
         elif math.isnan(self._resting_since_s):
             self._resting_since_s = now_s

@@ -61,19 +61,24 @@ class Verdict:
     wanted: str = UNKNOWN
     wanted_since_s: float = -math.inf
 
-    def update(self, figures: Figures, now_s: float) -> bool:
-        """True if the state changed."""
+    def update(self, figures: Figures, now_s: float, trusted: bool = True) -> None:
+        """Figures that are not `trusted` cannot count against the cell."""
         wanted = self._called_for(figures)
+        if (
+            not trusted
+            and wanted in (DEGRADED, END_OF_LIFE)
+            and self.state not in (wanted, END_OF_LIFE)
+        ):
+            wanted = DEGRADED if self.state == DEGRADED else UNKNOWN
         if wanted == self.state:
             self.wanted = wanted
-            return False
+            return
         first = self.wanted_since_s == -math.inf
         if wanted != self.wanted:
             self.wanted, self.wanted_since_s = wanted, now_s
         worse = wanted == END_OF_LIFE or (wanted, self.state) == (DEGRADED, GOOD)
         if first or worse or now_s - self.wanted_since_s >= _HOLD_S:
             self.state = wanted
-        return self.state == wanted
 
     def _percents(self, f: Figures) -> tuple[tuple[float, float, float], ...]:
         """For each figure, its health at the worst, as estimated, and at the best."""

@@ -11,7 +11,7 @@ from edge_agent.config.monitor import Limits, Ratings
 from edge_agent.estimation.estimator import Estimator
 from edge_agent.estimation.model import frame_seconds, make_model
 from edge_agent.estimation.screening import Screen
-from edge_agent.health.alarms import OperatingAlarms, SensorAlarms
+from edge_agent.health.alarms import MISLEADING, OperatingAlarms, SensorAlarms
 from edge_agent.health.leakage import Leakage
 from edge_agent.health.verdict import Figures, Scale, Verdict
 from hw.source import Block
@@ -68,9 +68,13 @@ class Watch:
     def judge(self) -> None:
         now_s = self.screen["elapsed_s"]
         self._undecided = False
-        for verdict, figures in zip(self.verdicts, self.figures(), strict=True):
-            verdict.update(figures, now_s)
-            self._undecided |= verdict.wanted != verdict.state
+        for index, figures in enumerate(self.figures()):
+            verdict = self.verdicts[index]
+            trusted = self.sensors.cause(index + 1, MISLEADING) is None
+            if math.isnan(figures.capacitance_f + figures.esr_ohm):  # one figure checks the other
+                trusted &= self.estimator.tracks["windows"][index] >= 3
+            verdict.update(figures, now_s, trusted)
+            self._undecided |= verdict.wanted != verdict.state or not trusted
         times_s = self.estimator.tracks["useful_at_s"].tolist()
         self._useful_at_s = min(0.0 if math.isnan(time_s) else time_s for time_s in times_s)
 

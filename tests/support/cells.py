@@ -1,6 +1,7 @@
 """A simulated 350 F cell, and a pipeline that has followed it."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,8 +29,8 @@ def later(block, seconds):
 
 
 class Run:
-    def __init__(self, *blocks, cell=RATINGS, **tables):
-        self.pipeline = Pipeline(Config(cell, **tables), 10.0)
+    def __init__(self, *blocks, cell=RATINGS, every_s=20.0, **tables):
+        self.pipeline = Pipeline(Config(cell, **tables), every_s)
         self.monitor = self.pipeline.monitor
         self.documents = []
         self.feed(*blocks)
@@ -45,7 +46,7 @@ class Run:
     def states(self):
         """Each state in turn, after the first `unknown`."""
         states = ["unknown"] + [document["state"] for document in self.documents]
-        return [new for old, new in zip(states, states[1:], strict=False) if new != old]
+        return [new for old, new in pairwise(states) if new != old]
 
     @property
     def alarms(self):

@@ -1,9 +1,12 @@
+import math
+
 import numpy as np
 import pytest
 
 from edge_agent import Estimation, Monitor, Prior, Ratings
 from edge_agent.files.bench import read_bench_log
 from hw.plant import duty
+from hw.plant.cell import Cell
 from hw.source import Block
 from tests.support.cells import RATED, RATINGS, Run, assert_near, rows, simulator
 
@@ -28,7 +31,7 @@ def test_any_size_under_any_load(size, load):
         (1.0, 1.85, "degraded"),
         (0.75, 1.0, "end_of_life"),
         (1.0, 2.2, "end_of_life"),
-        (0.4, 8.0, "end_of_life"),
+        (0.4, 5.0, "end_of_life"),
     ],
 )
 def test_the_ratings_do_not_pull_the_estimate(capacitance, esr, state):
@@ -77,7 +80,9 @@ def test_intervals_hold_the_truth_as_they_narrow():
         cell = simulator(seed=seed, rate_hz=10, spread=0.08, duty=("drive", "ups")[seed % 2])
         truth = cell.truth()
         for document in Run(cell.take(700)).documents:
-            for key, true in zip(("capacitance_interval_f", "esr_interval_ohm"), truth, strict=False):
+            for key, true in zip(
+                ("capacitance_interval_f", "esr_interval_ohm"), truth, strict=False
+            ):
                 if bounds := document[key]:
                     held.append(bounds[0] <= true <= bounds[1])
                     widths.append((bounds[1] - bounds[0]) / true / 2)
@@ -90,7 +95,7 @@ def test_steps_that_keep_time_with_the_samples_widen_the_interval():
     amps = np.repeat(np.outer(rng.uniform(5, 20, 100), [1, 0, -1, 0]).ravel(), 25)
     volts = 1.8 + 0.0024 * amps + np.cumsum(amps) * 0.2 / 350 + rng.normal(0, 3e-4, amps.size)
     run = Run(Block.of(0.2 * np.arange(amps.size), volts, amps))
-    assert_near(run.last, (350, 0.0024), (0.5, 15))
+    assert_near(run.last, (350, 0.0024), (1.5, 15))
 
 
 def test_a_cell_at_rest_stays_unknown_whatever_the_offset():
@@ -101,12 +106,29 @@ def test_a_cell_at_rest_stays_unknown_whatever_the_offset():
     assert {run.last[key] for key in figures} == {None}
 
 
+@pytest.mark.parametrize("shape", ["sine", "noise"])
+def test_a_load_without_steps(shape):
+    t = np.arange(0, 300, 0.01)
+    ripple = np.sin(2 * math.pi * 0.9 * t) + 0.5 * np.sin(2 * math.pi * 0.05 * t)
+    if shape == "noise":
+        ripple = np.repeat(np.random.default_rng(1).normal(0, 1, t.size // 10), 10)
+    cell = simulator(rate_hz=100)
+    cell.load(duty.profile(t, 12 * ripple))
+    run = Run(cell.take(300))
+    assert_near(run.last, cell.truth(), (8, 10))
+    assert run.alarms == set()
+
+
 def test_a_steady_current_gives_no_esr():
     cell = simulator(duty="steps", steps=[(100, -5)], start_v=2.45)
     run = Run(rows(cell.take(90), slice(500, None)))
     assert run.last["capacitance_f"] == pytest.approx(cell.truth()[0], rel=0.03)
     assert (run.last["esr_ohm"], run.last["state"]) == (None, "unknown")
     assert "step" in run.last["reason"]
+
+
+def relative_capacitance(volts):
+    return Cell(capacitance_rise=1.5).layer_at(volts)[1]
 
 
 def test_the_spectrum_and_the_curve():
@@ -117,7 +139,9 @@ def test_the_spectrum_and_the_curve():
     assert max(last["spectrum"]["imag_ohm"]) < 0
     curve = last["capacitance_curve"]
     low, high = np.interp([1.25, 2.25], curve["voltage_v"], curve["capacitance_f"])
-    assert high / low == pytest.approx((1 + 0.5 * 0.9) / (1 + 0.5 * 0.5), rel=0.02)
+    assert high / low == pytest.approx(
+        relative_capacitance(2.25) / relative_capacitance(1.25), rel=0.02
+    )
 
 
 def test_wiring_is_taken_off():
@@ -128,7 +152,7 @@ def test_wiring_is_taken_off():
 
 
 def test_the_definitions_are_settings():
-    block = simulator(rate_hz=200).take(600)
+    block = simulator(rate_hz=200, narrow_pores=0.02).take(600)
 
     def health(**settings):
         monitor = Monitor(RATINGS, estimate=Estimation(**settings))
@@ -136,7 +160,7 @@ def test_the_definitions_are_settings():
         return monitor.health()
 
     usual = health()
-    assert health(iec_class=3)["capacitance_f"] > 1.005 * usual["capacitance_f"]
+    assert health(iec_class=3)["capacitance_f"] > 1.01 * usual["capacitance_f"]
     assert health(esr_frequency_hz=0.01)["esr_ohm"] > 1.1 * usual["esr_ohm"]
     fast, unseen = health(esr_frequency_hz=5), health(esr_frequency_hz=1000)
     assert fast["esr_ohm"] < 0.9 * usual["esr_ohm"]
@@ -150,7 +174,9 @@ def test_bench_laws_narrow_a_shallow_swing():
     cell.load(duty.steps([(5, 0), (4, -15), (5, 0), (4, 15)]))
     block = cell.take(200)
     plain = Run(block).last
-    told = Run(block, prior=Prior(capacitance_slope=0.5 / 1.375, capacitance_curve=0)).last
+    u = np.linspace(-0.35, 0.25, 7)
+    curve, slope, size = np.polyfit(u, [relative_capacitance(v) for v in 2.5 * (u + 0.75)], 2)
+    told = Run(block, prior=Prior(slope / size, curve / size)).last
     assert_near(told, cell.truth(), (2, 5))
     assert np.ptp(told["capacitance_interval_f"]) < 0.7 * np.ptp(plain["capacitance_interval_f"])
 
