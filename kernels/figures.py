@@ -6,6 +6,7 @@ import math
 
 from kernels.arrays import Record, Records, record_type
 from kernels.belief import CAPACITIVE, RESISTIVE
+from kernels.columns import OHM
 from kernels.jit import part
 from kernels.tracking import HELD, RIVAL
 
@@ -27,8 +28,10 @@ _OWN_LAG_S = 0.03
 
 
 @part
-def skew_s(model: Record, belief: Record) -> float:
+def skew_s(model: Record, track: Record, belief: Record) -> float:
     """How long after the current the voltage is certainly sampled."""
+    if track.skew_stated:
+        return 0.0
     late_s, error_s = belief.lag_s[0], belief.lag_s[1]
     if late_s > 0:
         return max(late_s - error_s, 0.0)
@@ -64,11 +67,14 @@ def _capacitance(model: Record, track: Record, belief: Record) -> tuple[float, f
 @part
 def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, float]:
     # A voltage that is read late has gained charge, which looks like resistance.
-    skew_ohm = skew_s(model, belief) * belief.scale_per_f
+    skew_ohm = skew_s(model, track, belief) * belief.scale_per_f
     ohm = belief.esr_ohm[0] - skew_ohm
     # So has one read after a step that always comes at the same point between two samples.
     locked_ohm2 = (0.3 * track.step_s * belief.scale_per_f) ** 2 / (1 + 3 * math.exp(-track.locked))
+    locked_ohm2 += (0.015 * track.step_s * belief.scale_per_f) ** 2  # no step is quite sudden
     variance = (belief.esr_ohm[1] ** 2 + (0.7 * skew_ohm) ** 2 + locked_ohm2) / ohm**2
+    if skew_ohm < 0 and belief.theta[OHM] == 0:  # it is read earlier than the model can follow
+        variance += 0.2**2
     # Above the band that the samples show, the ESR goes on falling by an unknown amount.
     seen_s = max(model.times_s[1], track.step_s / 2)
     variance += (0.15 * min(max(math.log10(model.esr_rad_per_s * seen_s), 0.0), 2.0)) ** 2

@@ -94,6 +94,7 @@ def _note_conditions(
     model: Record, screen: Record, channel: Record, track: Record, held: Record, work: Record
 ) -> None:
     """Keep running means of what biases the fit without showing in its residual."""
+    track.skew_stated = channel.skew_s != 0
     if screen.loaded:
         gain = max(0.02, 1 / (1 + track.windows))
         cold = 1 - held.scale_ohm / esr_at(model, held, channel.celsius)
@@ -177,7 +178,7 @@ def learn_window(
             taught |= track.useful_at_s == screen.elapsed_s
         else:
             track.rest[at.OFFSET, at.OFFSET] = 0.0
-        skewed = abs(skew_s(model, pair[HELD])) > _LARGE_SKEW_S
+        skewed = abs(skew_s(model, track, pair[HELD])) > _LARGE_SKEW_S
         channel.faults |= track.standing | (SKEW if skewed else 0)
         faults |= channel.faults
     if faults & (STUCK | SIGN | UNITS) and not usable:  # the current may have misled the modes

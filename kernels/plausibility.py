@@ -13,7 +13,7 @@ from kernels.arrays import Floats, Record, Records
 from kernels.current_check import check_current, robust_spread, smooth_current
 from kernels.jit import inlined, kernel, part
 from kernels.temperature import assign_temperatures
-from kernels.window import CLIPPED, MIN_FRAMES, OPEN, SIGN, STUCK, UNITS
+from kernels.window import CLIPPED, MIN_FRAMES, OPEN, SIGN, SKEW, STUCK, UNITS
 
 _LEAST = 2
 _OFFSET_SHARE = 0.03  # of the typical current: this much may be offset, or go to balancing
@@ -120,6 +120,24 @@ def _fit_response(
 
 
 @part
+def _check_lead(
+    screen: Record, channel: Record, volts: Floats, changes_v: Floats, charging: float
+) -> None:
+    """Whether the voltage steps a frame before the current does, which is past correcting."""
+    ohmic_v, charging_v = changes_v[0], changes_v[1]
+    early = late = square = 0.0
+    for k in range(3, screen.frames - 1):
+        before_v = abs(ohmic_v[k - 1]) + abs(ohmic_v[k - 2])
+        if abs(ohmic_v[k]) > 5 * before_v + 2 * abs(charging_v[k]) + abs(ohmic_v[k + 1]):
+            early_v = volts[k - 1] - volts[k - 3] - 2 * charging * charging_v[k - 1]
+            late_v = volts[k + 1] - volts[k - 1] - charging * (charging_v[k] + charging_v[k + 1])
+            early, late = early + ohmic_v[k] * early_v, late + ohmic_v[k] * late_v
+            square += ohmic_v[k] ** 2
+    if square > (0.005 * screen.rated_v + 30 * channel.noise_v) ** 2:
+        channel.leads = early > max(late, 0.2 * square)
+
+
+@part
 def _judge_response(
     channel: Record, response: tuple[float, float, float, float], heavy: bool, numb: bool
 ) -> None:
@@ -205,11 +223,12 @@ def check_window(
             numb = due_v > 0.01 * screen.rated_v + moved_v
             if numb or (channel.moved and (heavy or screen.stepped)):
                 _judge_response(channel, response, heavy, numb)
+            _check_lead(screen, channel, volts, changes_v, response[2])
             racing = moved_v > screen.rated_v * max(0.05, 3e-3 * screen.span_s)
             if channel.moved and racing and not (heavy or screen.stepped or channel.standing):
                 fault = STUCK  # the current reads nothing
-        channel.faults |= fault | channel.standing
-        channel.usable &= not channel.faults & (STUCK | CLIPPED | OPEN | SIGN | UNITS)
+        channel.faults |= fault | channel.standing | (SKEW if channel.leads else 0)
+        channel.usable &= not channel.faults & (STUCK | CLIPPED | OPEN | SIGN | UNITS | SKEW)
     screen.loaded = any_moved and (screen.stepped or largest_a > 2e-3 * screen.typical_a)
     screen.noise_a = sensor_noise_a
     if sensor_noise_a * screen.rated_ohm > 0.3 * channels[0].noise_v:

@@ -33,7 +33,7 @@ class _Typing(AbstractTemplate):  # type: ignore[misc]
         return signature(types.NestedArray(types.float64, shape), *arguments)
 
 
-@lower_builtin(zeros, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+@lower_builtin(zeros, types.VarArg(types.Any))  # type: ignore[untyped-decorator, attr-defined]
 def _lowering(context: Any, builder: Any, call: Any, _: Any) -> Any:
     kind = call.return_type
     data = cgutils.alloca_once(builder, context.get_data_type(types.float64), size=kind.nitems)

@@ -44,6 +44,7 @@ TRACK = record_type(
     misfit=float,
     rest=(float, (SIDE, SIDE)),  # the last idle window, which shows the offset when load begins
     step_s=float,  # between samples
+    skew_stated=bool,
     blur=float,  # the current's noise over its size, squared
     cold=float,  # the share of the ESR that was put down to temperature of late
     locked=float,  # the log-odds that the load's steps keep time with the samples

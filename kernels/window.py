@@ -62,6 +62,7 @@ CHANNEL = record_type(
     stuck_v=float,
     rail_v=float,  # where it last stuck
     jump_v=float,
+    leads=bool,
 )
 
 SCREEN = record_type(

@@ -27,8 +27,8 @@ class Estimator:
         self.beliefs["capacitance_f"] = math.nan
         self.beliefs["scale_ohm"], self.beliefs["scale_per_f"] = model.rated_ohm, 1 / model.rated_f
         self.figures = np.zeros(cells, FIGURES)
-        self.figures[:] = (*[math.nan] * 6, False)
         self._trial = np.zeros(2, BELIEF)
+        self.renew(solve=False)
 
     def learn(self, screen: Screen) -> tuple[int, bool, bool]:
         """Returns all faults, whether it learnt, and whether any figure may have changed."""

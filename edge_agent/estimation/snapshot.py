@@ -22,7 +22,17 @@ _BELIEF_FIELDS = (
 )
 _TRACK_FIELDS = (
     *("aged_at_s", "useful_at_s", "shape_due", "support", "windows", "varied", "standing"),
-    *("lag", "lag_variance", "scatter", "misfit", "step_s", "cold", "blur", "locked"),
+    *(
+        "lag",
+        "lag_variance",
+        "scatter",
+        "misfit",
+        "step_s",
+        "skew_stated",
+        "cold",
+        "blur",
+        "locked",
+    ),
 )
 
 

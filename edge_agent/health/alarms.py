@@ -89,7 +89,7 @@ SENSOR = {
         fault.POOR_FIT,
         "the voltage is not a capacitor's answer to this current: does some bypass the sensor?",
     ),
-    "sensor_skew": (fault.SKEW, "voltage and current are sampled tens of milliseconds apart"),
+    "sensor_skew": (fault.SKEW, "voltage and current are sampled at different instants"),
     "sensor_spikes": (fault.SPIKES, "single readings jumped, and were left out"),
     "clock_fault": (fault.CLOCK, "timestamps repeated, went back or jumped"),
     "sample_gap": (fault.GAP, "samples are missing"),
@@ -97,7 +97,7 @@ SENSOR = {
 }
 # Faults that may mislead the estimate before they are caught, and those that only starve it.
 MISLEADING = fault.UNITS | fault.SIGN | fault.OPEN | fault.STUCK | fault.GAIN | fault.POOR_FIT
-HINDERING = MISLEADING | fault.CLIPPED | fault.CLOCK
+HINDERING = MISLEADING | fault.CLIPPED | fault.SKEW | fault.CLOCK
 _SENSOR_HOLD_S = 60.0  # so that a fault that comes and goes is one alarm
 
 

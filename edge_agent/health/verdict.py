@@ -62,14 +62,10 @@ class Verdict:
     wanted_since_s: float = -math.inf
 
     def update(self, figures: Figures, now_s: float, trusted: bool = True) -> None:
-        """Figures that are not `trusted` cannot count against the cell."""
+        """Figures that are not `trusted` give no new verdict, for the cell or against it."""
         wanted = self._called_for(figures)
-        if (
-            not trusted
-            and wanted in (DEGRADED, END_OF_LIFE)
-            and self.state not in (wanted, END_OF_LIFE)
-        ):
-            wanted = DEGRADED if self.state == DEGRADED else UNKNOWN
+        if not trusted and wanted != self.state:
+            wanted = UNKNOWN if self.state == GOOD else self.state
         if wanted == self.state:
             self.wanted = wanted
             return

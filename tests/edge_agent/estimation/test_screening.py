@@ -174,6 +174,14 @@ def test_skew_between_the_channels(skew_s):
     assert stated.last["alarms"] == []
 
 
+@pytest.mark.parametrize("samples", [10, 25])
+def test_a_current_that_is_far_behind_gives_no_verdict(samples):
+    block = simulator(esr_ratio=2.3).take(600)
+    run = Run(replace(block, current_a=np.roll(block.current_a, samples)))
+    assert "good" not in run.states
+    assert run.alarms & {"sensor_skew", "poor_fit"}
+
+
 @pytest.mark.parametrize("gain", [0.6, 1.6])
 def test_a_change_of_gain_is_no_verdict(gain):
     cell = simulator()

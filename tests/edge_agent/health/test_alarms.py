@@ -58,7 +58,9 @@ def test_leakage_is_measured_at_rest(per_f, alarms):
     run = Run(cell.take(1500))
     assert run.last["leakage_a"] is None
     last = run.feed(cell.take(600)).last
-    assert last["leakage_a"] == pytest.approx(per_f * 350 * last["voltage_v"] / 2.5, rel=0.25)
+    assert last["leakage_a"] == pytest.approx(
+        per_f * 350 * last["voltage_v"] / 2.5, rel=0.1, abs=3e-4
+    )
     assert (run.alarms, run.states) == (alarms, [])
 
 
