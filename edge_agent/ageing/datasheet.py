@@ -23,10 +23,10 @@ def datasheet_life(clock: Clock, why: str, stress: tuple[float | None, float | N
     per_hour = 1 / settings.endurance_h if settings.endurance_h else 0.0
     per_ah = 1 / (settings.cycle_life * subject.cycle_ah) if settings.cycle_life else 0.0
     cycling = per_ah * float(clock.recent_mean(clock.current_a))
-    # The readings outrank the books: they know of a used cell, and of one that has outlived them.
-    used = (per_hour * clock.nominal_pace + per_ah * clock.current_a) @ clock.step_h
-    read = margins(history[~clock.rests.rows], subject).values()
-    left = max(0.0, min(1.0, *read or (1 - used,)))
+    # Only readings can say how much life is used: the cell may have been old when it was fitted.
+    if not (read := margins(history[~clock.rests.rows], subject).values()):
+        return Life("the cell has not been measured yet")
+    left = max(0.0, min(1.0, *read))
     doubt = math.hypot(
         terms.PRIOR_SPREAD[terms.WARMTH] * warmth, terms.PRIOR_SPREAD[terms.CHARGE] * charge
     )

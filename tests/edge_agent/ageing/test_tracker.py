@@ -74,14 +74,16 @@ def test_without_a_thermometer_the_hours_are_kept_apart():
     assert (band["temperature_c"], band["voltage_v"]) == (None, (2.25, 2.375))
 
 
-def test_a_cell_that_has_seen_no_load_leans_on_the_datasheet():
+def test_the_datasheet_serves_only_once_the_cell_has_been_measured():
     config = Config(RATINGS, ageing=Ageing(endurance_h=1500))
-    plant = {"duty": "rest", "start_v": 2.3, "temperature_c": 45, "epoch_s": 1.8e9}
-    document = document_after(620, config, **plant)
-    assert (document["state"], document["forecast_basis"]) == ("unknown", "datasheet")
-    assert document["remaining_h"] == pytest.approx(24000, rel=0.05)
-    assert "2027" < document["replace_by"] < "2029"
-    assert document["alarms"] == []
+    plant = {"start_v": 2.3, "temperature_c": 45, "epoch_s": 1.8e9}
+    idle = document_after(620, config, duty="rest", **plant)
+    assert (idle["remaining_h"], idle["replace_by"]) == (None, None)
+    assert "not been measured" in idle["forecast_reason"]
+    used = document_after(3620, config, duty="ups", **plant)
+    assert (used["state"], used["forecast_basis"], used["alarms"]) == ("good", "datasheet", [])
+    assert used["remaining_h"] == pytest.approx(24000, rel=0.25)
+    assert "2027" < used["replace_by"] < "2029"
 
 
 def test_a_sudden_fault_is_no_trend():
