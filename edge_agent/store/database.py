@@ -14,6 +14,8 @@ from edge_agent.store.spool import Spool
 
 MAX_EVENTS = 10_000
 _THIN_EVERY_S = 86400
+# A log that is reused spares the file system's journal, and a checkpoint costs about two saves.
+_SAVES_PER_CHECKPOINT = 32
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 log = logging.getLogger(__name__)
@@ -30,6 +32,7 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._parts: dict[str, bytes] = {}  # as this connection last wrote them
         self._thinned_s = 0.0
+        self._saves = 0
 
     @property
     def damage(self) -> str | None:
@@ -94,7 +97,8 @@ class Database:
             self._connection = sqlite3.connect(self.path, timeout=0.5, check_same_thread=False)
             self._connection.executescript(
                 "PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF; PRAGMA temp_store = MEMORY;"
-                "PRAGMA cache_size = -512; PRAGMA journal_size_limit = 2000000;"
+                "PRAGMA cache_size = -512; PRAGMA wal_autocheckpoint = 8000;"
+                "PRAGMA journal_size_limit = 10000000;"
             )
         return self._connection
 
@@ -114,7 +118,10 @@ class Database:
             _save_events(connection, spool)
             _save_outbox(connection, spool)
             store_id = connection.execute("SELECT store_id FROM agent").fetchone()[0]
-        self._parts = dict(spool.parts)
+        self._parts, self._saves = dict(spool.parts), self._saves + 1
+        if self._saves % _SAVES_PER_CHECKPOINT == 0:
+            with contextlib.suppress(sqlite3.OperationalError):  # the save itself is safe
+                connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
         return store_id
 
     def _save_parts(self, connection: sqlite3.Connection, parts: dict[str, bytes]) -> None:
