@@ -37,10 +37,10 @@ _NUMBERS: dict[str, tuple[str, str | None, float, int, dict[str, Any]]] = {
     "leakage_a": ("Leakage", "mA", 1e3, 2, {"device_class": "current"} | _DIAGNOSTIC),
     "estimate_age_s": ("Estimate age", "h", 1 / 3600, 1, {"device_class": "duration"} | _OFF),
 }
-_INTERVALS = {
-    "capacitance_f": "capacitance_interval_f",
-    "esr_ohm": "esr_interval_ohm",
-    "remaining_h": "remaining_interval_h",
+_ATTRIBUTES = {
+    "capacitance_f": ("capacitance_interval_f",),
+    "esr_ohm": ("esr_interval_ohm",),
+    "remaining_h": ("remaining_interval_h", "forecast_basis", "forecast_reason"),
 }
 
 
@@ -92,8 +92,8 @@ def _module() -> Iterator[Entity]:
     alarm = _problem("Alarm", "{{ 'ON' if value_json.alarms else 'OFF' }}")
     yield "binary_sensor", "alarm", alarm | _attributes("alarms", "alarm_reasons")
     for key in _NUMBERS:
-        interval = _attributes(_INTERVALS[key]) if key in _INTERVALS else {}
-        yield "sensor", key, _number(key, f"value_json.get('{key}')") | interval
+        more = _attributes(*_ATTRIBUTES[key]) if key in _ATTRIBUTES else {}
+        yield "sensor", key, _number(key, f"value_json.get('{key}')") | more
     for index, side in enumerate(("shortest", "longest")):
         bound = _number(
             "remaining_h", f"(value_json.get('remaining_interval_h') or [none] * 2)[{index}]"

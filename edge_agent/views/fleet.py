@@ -27,6 +27,7 @@ class Health(msgspec.Struct, frozen=True):
     time: datetime | None = None
     soh_percent: float | None = None
     remaining_h: float | None = None
+    forecast_basis: str | None = None
     weakest_cell: int | None = None
     alarms: tuple[str, ...] = ()
 
@@ -110,10 +111,16 @@ def _row(agent: Agent, now_s: float) -> tuple[str, ...]:
         printable(agent.id),
         figures.state_words(health.state),
         units.percent(health.soh_percent),
-        "none" if health.remaining_h == 0 else units.hours(health.remaining_h),
+        _life(health),
         _age(health.time, now_s),
         printable(", ".join(notes)),
     )
+
+
+def _life(health: Health) -> str:
+    if health.remaining_h == 0:
+        return "none"
+    return "~" * (health.forecast_basis == "datasheet") + units.hours(health.remaining_h)
 
 
 def _age(time: datetime | None, now_s: float) -> str:

@@ -35,6 +35,10 @@ def test_notes_are_cut_to_fit_and_a_wrong_clock_shows():
     assert "in future" in line
 
 
+def test_a_life_that_rests_on_the_datasheet_is_marked():
+    assert "~2.3 years" in fleet_table(agents(a=document(forecast_basis="datasheet")), NOW_S, 80)[1]
+
+
 def test_of_equal_health_the_shorter_life_comes_first():
     listed = agents(a=document(remaining_h=None), b=document(), c=document(remaining_h=50.0))
     assert [agent.id for agent in listed] == ["c", "b", "a"]
