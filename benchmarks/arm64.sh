@@ -10,7 +10,8 @@ set -eu
 repo=$(dirname "$(dirname "$(realpath "$0")")")
 work=$(realpath -m "$1")
 shift
-[ $# -ge 1 ] || set -- tests/kernels
+# That one test starts a second Python, which this emulator cannot do.
+[ $# -ge 1 ] || set -- tests/kernels --ignore tests/kernels/test_without_jit.py
 
 # apt for one architecture, with lists and cache of its own.
 private_apt() {
