@@ -24,6 +24,8 @@ from hw.serial.adapter import STABLE_NAMES
 from hw.settings import convert
 
 _RATED = ("rated_f", "rated_ohm", "rated_v")
+# Valid beside any other rating, so that the rest can be checked while one is missing.
+_STAND_INS = {"rated_f": 0.01, "rated_ohm": 1e-5, "rated_v": 1.0}
 # The options that each table takes as they are.
 _TABLES = {
     "": ("id", "state_dir"),
@@ -80,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     text = commented_config(values, _source(arguments.source, values), origin)
     missing = [key for key in _RATED if key not in values["cell"]]
     table = tomllib.loads(text)
-    convert(table | {"cell": dict.fromkeys(missing, 0.1) | table["cell"]}, Config)
+    convert(table | {"cell": _STAND_INS | table["cell"]}, Config)
     if arguments.config == "-":
         sys.stdout.write(text)
         return 0

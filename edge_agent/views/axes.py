@@ -37,7 +37,8 @@ def value_axis(values: Sequence[float], steps: int, scale: float = 1.0) -> Axis:
     """At most `steps` round steps that hold all the values. Labels are divided by `scale`."""
     low, high = min(values) / scale, max(values) / scale
     # A steady figure must look steady, not like its noise magnified.
-    margin = max(0.01 * max(abs(low), abs(high)) - (high - low), 0) / 2 if low or high else 1.0
+    size = max(abs(low), abs(high))
+    margin = max(0.01 * size - (high - low), 0) / 2 if size > 1e-12 else 1.0
     low, high = low - margin, high + margin
     step = round_step((high - low) / steps)
     while math.ceil(high / step - 1e-9) - math.floor(low / step + 1e-9) > max(steps, 2):

@@ -50,7 +50,7 @@ class Trend:
     def scale(self) -> tuple[float, str]:
         """What to divide values by, and the unit that results."""
         if self.figure.unit in ("F", "Ω", "V"):
-            return units.prefixed(self.points[-1].value, self.figure.unit)
+            return units.prefixed(max(self.extent, key=abs), self.figure.unit)
         return 1.0, self.figure.unit
 
     @property

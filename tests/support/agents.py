@@ -2,12 +2,13 @@
 
 import contextlib
 import math
-from types import SimpleNamespace
+from functools import partial
 
 from edge_agent.config.file import load_config
 from edge_agent.health.report import Report, iso_time
 from edge_agent.store.store import Store
 from tests.support.documents import document, event
+from tests.support.store_writer import totals
 
 START_S = 1_780_000_000
 DAY_S = 86400
@@ -45,7 +46,8 @@ def running_agent(config_path, reports):
     """Holds the store, so that it counts as a running agent's until the block ends."""
     with contextlib.closing(Store(load_config(config_path))) as store:
         for report in reports:
-            store.add(report, lambda report=report: _totals(report.document))
+            health = report.document
+            store.add(report, partial(totals, health["elapsed_s"], len(health["cells"]) or 1))
         store.commit({})
         yield store
 
@@ -53,15 +55,3 @@ def running_agent(config_path, reports):
 def stopped_agent(config_path, reports):
     with running_agent(config_path, reports):
         return config_path
-
-
-def _totals(health):
-    seconds, cells = health["elapsed_s"], max(len(health["cells"]), 1)
-    return SimpleNamespace(
-        seconds=seconds,
-        volt_seconds=[2.2 * seconds] * cells,
-        temperature_seconds=seconds,
-        celsius_seconds=[31.0 * seconds] * cells,
-        delivered_ah=seconds / 3600,
-        learnt_s=seconds / 10,
-    )

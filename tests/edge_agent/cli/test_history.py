@@ -29,14 +29,14 @@ def test_it_draws_capacitance_and_esr_in_80_columns(history, monkeypatch):
 def test_other_figures_and_one_cell(history):
     out = history("--cell", 3, "--show", "capacitance", "temperature").out
     assert "Capacitance: 271.0 F to 271.0 F (+0.0%), limit 280.0 F" in out
-    assert "Mean temperature: 31.0 °C" in out
+    assert "Mean temperature: 30.0 °C" in out
 
 
 def test_csv_is_the_clean_history_form(history):
     lines = history("--csv").out.splitlines()
     assert lines[0].startswith("time_h,capacitance_f,esr_ohm,voltage_v,temperature_c,throughput_ah")
     last = [float(value) for value in [*csv.reader(lines)][-1][:6]]
-    assert last == pytest.approx([2400, 329.2, 0.002404, 8.8, 31, 2400])
+    assert last == pytest.approx([2400, 329.2, 0.002404, 8, 30, 2400])
     assert len(lines) == 101
 
 

@@ -47,6 +47,11 @@ def test_an_esr_taken_from_a_published_model_agrees_with_it(name):
     assert PRESETS[name].rated_ohm == pytest.approx(ohms, rel=0.002)
 
 
+def test_a_preset_without_an_esr_leaves_that_to_fill_in(tmp_path):
+    result = capwatch("init", "--config", tmp_path / "c.toml", "--preset", "hammar-2600f")
+    assert "Fill in rated_ohm under" in result.out
+
+
 def test_options_override_the_preset_and_turn_tables_on():
     config = config_of(
         *(*CELL, "--rated-f", 360, "--series", 6, "--id", "van", "--port", "/dev/ttyUSB3"),
