@@ -106,7 +106,7 @@ def measure(count: int, document: dict, port: int) -> bool:
     wall_s, processor_s, peak_mb = map(statistics.median, costs)
     print(
         f"{count:6} agents: {right} listed rightly, {whole} of {RUNS} tables whole; median "
-        f"{wall_s:.2f} s, {processor_s:.2f} s of processor, {peak_mb:.0f} MB"
+        f"{wall_s:.2f} s, {processor_s:.2f} s of processor, {peak_mb:.0f} MiB"
     )
     return right == count and whole == RUNS
 
