@@ -9,10 +9,10 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from hw.calibration import Calibrated, Correction
-from hw.combine.thermometers import WithThermometers
 from hw.errors import CapwatchError, suggest
 from hw.settings import Settings, split
 from hw.source import MAX_CELLS, Source
+from hw.thermometers import WithThermometers
 
 # Each is `factory(table) -> Source`, and is given the table without the keys of `_Shared`.
 KINDS = {

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta
 
+from hw.background import Background
 from hw.clock import DeviceClock
 from hw.combine.align import Aligner, Rows
-from hw.combine.background import Background
 from hw.errors import CapwatchError
 from hw.registry import Table, open_part
 from hw.settings import Settings, convert, split

@@ -47,7 +47,7 @@ def scripted_kind(monkeypatch):
         "_factory",
         lambda kind, more: Scripted if kind == "scripted" else real(kind, more),
     )
-    monkeypatch.setattr("hw.combine.background._RETRY_S", 0.01)
+    monkeypatch.setattr("hw.background._RETRY_S", 0.01)
 
 
 def scripted(*items, **settings):

@@ -115,8 +115,8 @@ class CombinedRig(Rig):
     ADVICE, FAST, THERMOMETER = r"\[source.voltage\] .* load the chip's driver", False, True
 
     def build(self):
-        self.monkeypatch.setattr("hw.combine.background._RETRY_S", 0.02)
-        self.monkeypatch.setattr("hw.combine.thermometers._READ_EVERY_S", 0.05)
+        self.monkeypatch.setattr("hw.background._RETRY_S", 0.02)
+        self.monkeypatch.setattr("hw.thermometers._READ_EVERY_S", 0.05)
         self.monkeypatch.setattr("hw.polling._PATIENCE_S", 0.05)
         (self.folder / "28-01").mkdir()
         (self.folder / "28-01/w1_slave").write_text(W1_SLAVE)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hw.combine.background import Background
+from hw.background import Background
 from hw.settings import Positive, Settings, split
 from hw.source import Block, EndOfSamples, Source
 from kernels.arrays import Floats
