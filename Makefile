@@ -1,24 +1,37 @@
-PYTHON ?= python3
+# Each target sets up what it needs in $(VENV). Only Python 3.11 or later must be there already.
 VENV ?= .venv
 BIN := $(VENV)/bin
+RECENT := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name -c '$(RECENT)' 2>/dev/null && echo $$name && exit; done; echo python3)
 
 .PHONY: demo test lint
 
 demo: $(VENV)/.demo
 	@$(BIN)/capwatch demo
 
+# ARGS goes to pytest: make test ARGS=tests/hw
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	@$(BIN)/python -m tests.support.compile_kernels
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 $(BIN)/pip:
+	@$(PYTHON) -c '$(RECENT)' 2>/dev/null || { \
+		echo "capwatch needs Python 3.11 or later, and $(PYTHON) is older or missing." \
+			"Install one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python3.11" >&2; exit 1; }
+	@$(PYTHON) -c 'import ensurepip, venv' 2>/dev/null || { \
+		echo "$(PYTHON) lacks its venv module." \
+			"On Debian, Ubuntu and Raspberry Pi OS: sudo apt install python3-venv" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
 # One stamp for each extra, so that a second run installs nothing.
 $(VENV)/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	@echo "Installing capwatch[$*] into $(VENV); this is done once."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@
