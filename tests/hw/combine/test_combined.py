@@ -8,8 +8,7 @@ import pytest
 
 from edge_agent.config.monitor import Ratings
 from edge_agent.monitor import Monitor
-from hw import registry
-from hw.combine import thermometers
+from hw import registry, thermometers
 from hw.errors import CapwatchError
 from hw.source import Block, SourceUnavailable
 from tests.support.broker import wait_for
