@@ -85,7 +85,7 @@ class Verdict:
         )
 
     def _called_for(self, figures: Figures) -> str:
-        both = (c_worst, c, c_best), (r_worst, r, r_best) = self._percents(figures)
+        (c_worst, c, c_best), (r_worst, r, r_best) = self._percents(figures)
         if c_best < 0 or r_best < 0:
             return END_OF_LIFE
         if self.state == END_OF_LIFE and not (
@@ -97,8 +97,8 @@ class Verdict:
         good = _BACK_TO_GOOD_PERCENT if self.state == DEGRADED else GOOD_PERCENT
         if c_best < GOOD_PERCENT or r_best < GOOD_PERCENT:
             return DEGRADED
-        if any(worst <= 0 for worst, _, _ in both):
-            return UNKNOWN  # the interval reaches from good to past the limit
+        if c_worst <= 0 or r_worst <= 0:  # the interval reaches from good to past the limit
+            return DEGRADED if self.state == DEGRADED else UNKNOWN
         return GOOD if min(c, r) >= good else DEGRADED
 
     def percent(self, figures: Figures) -> float:

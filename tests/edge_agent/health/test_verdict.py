@@ -65,6 +65,13 @@ def test_a_better_state_must_last():
     assert states == ["degraded"] * 7 + ["good"]
 
 
+def test_a_wider_interval_does_not_clear_degraded():
+    cell = verdict()
+    for time_s, error in ((0.0, 0.5), (10.0, 5), (100.0, 5)):
+        cell.update(figures(82, farads_error=error), time_s)
+    assert cell.state == "degraded"
+
+
 def test_figures_that_are_not_trusted_blame_nothing():
     cell = verdict()
     cell.update(figures(), 0.0)
