@@ -20,8 +20,9 @@ FIGURES = record_type(
     esr_high_ohm=float,
     contested=bool,  # a change awaits confirmation, and the intervals cover both beliefs
 )
-# Standard deviations as shares: the model's own error, and the most that is worth publishing.
-_CAPACITANCE_FLOOR, _ESR_FLOOR = 0.0025, 0.005
+# Standard deviations as shares: the model's own error, and the most that is worth publishing. A
+# real cell's capacitance moves by 1 to 2% with what it did in the hour before.
+_CAPACITANCE_FLOOR, _ESR_FLOOR = 0.007, 0.005
 _CAPACITANCE_LAW_ERROR, _ESR_LAW_ERROR = 0.02, 0.05  # for each share of the ESR that cold adds
 _CAPACITANCE_WIDEST, _ESR_WIDEST = 0.25, 0.5
 _OWN_LAG_S = 0.03

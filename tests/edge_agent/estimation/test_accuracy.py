@@ -166,7 +166,7 @@ def test_the_definitions_are_settings():
     assert fast["esr_ohm"] < 0.9 * usual["esr_ohm"]
     assert unseen["esr_interval_ohm"][0] < 0.7 * unseen["esr_ohm"]
     low, high = health(current_gain_error=0.03)["capacitance_interval_f"]
-    assert (high - low) / 2 / usual["capacitance_f"] == pytest.approx(0.03, rel=0.1)
+    assert (high - low) / 2 / usual["capacitance_f"] == pytest.approx(0.033, rel=0.1)
 
 
 def test_bench_laws_narrow_a_shallow_swing():
