@@ -6,6 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from edge_agent.config.ageing import Ageing
     from edge_agent.config.file import Config, load_config
     from edge_agent.config.monitor import (
         Alarms,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from hw.errors import CapwatchError
 
 __all__ = [
+    "Ageing",
     "Alarms",
     "CapwatchError",
     "Config",
@@ -34,6 +36,7 @@ __all__ = [
 ]
 # Each name is imported on first use, since `capwatch status` must not wait for Numba.
 _HOMES = {
+    "Ageing": "edge_agent.config.ageing",
     "CapwatchError": "hw.errors",
     "Config": "edge_agent.config.file",
     "load_config": "edge_agent.config.file",
