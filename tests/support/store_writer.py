@@ -47,6 +47,14 @@ def fill(store, count, **how):
         store.commit({"estimate": b"after %d" % store.seq})
 
 
+def deliver(outbox, count=10**9):
+    messages = []
+    while outbox and len(messages) < count:
+        messages.append(outbox.oldest()[0])
+        outbox.delivered(messages[-1])
+    return messages
+
+
 def abandon(store):
     """Leaves the files as `kill -9` would."""
     folder = store.folder

@@ -15,7 +15,7 @@ from edge_agent.agent.keeper import Keeper
 from edge_agent.config.file import load_config
 from edge_agent.store import reader
 from hw.simulator import Simulator
-from tests.support.store_writer import CELL
+from tests.support.store_writer import CELL, deliver
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def test_it_can_be_read(old):
 def test_an_agent_goes_on_from_it(old):
     with contextlib.closing(Keeper(load_config(old / "capwatch.toml"))) as keeper:
         assert keeper.mismatch is None
-        waiting = [json.loads(m.payload) for m in keeper.store.outbox.oldest() if not m.is_event]
+        waiting = [json.loads(m.payload) for m in deliver(keeper.store.outbox) if not m.is_event]
         assert [document["seq"] for document in waiting] == list(range(1, 10))
         keeper.start()
         keeper.feed(Simulator(**CELL, cells=2, capacitance_ratio=(1, 0.85), rate_hz=20).take(300))

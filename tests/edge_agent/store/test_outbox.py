@@ -3,15 +3,7 @@ import json
 
 from edge_agent.store.store import Store
 from tests.support.documents import event
-from tests.support.store_writer import abandon, fill, store_config
-
-
-def deliver(outbox, count=10**9):
-    messages = []
-    while outbox and len(messages) < count:
-        messages.append(outbox.oldest()[0])
-        outbox.delivered(messages[-1])
-    return messages
+from tests.support.store_writer import abandon, deliver, fill, store_config
 
 
 def test_messages_leave_in_order_across_a_restart(folder):

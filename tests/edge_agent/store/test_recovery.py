@@ -7,7 +7,7 @@ from edge_agent.store import reader
 from edge_agent.store.store import Store
 from hw.errors import CapwatchError
 from tests.support.documents import event
-from tests.support.store_writer import abandon, fill, store_config
+from tests.support.store_writer import abandon, deliver, fill, store_config
 
 
 def opened(folder):
@@ -76,8 +76,7 @@ def test_random_damage_never_stops_the_store(folder, database):
         database.write_bytes(damaged)
         with opened(folder) as store:
             fill(store, 2, step_s=300.0, events=[event()])
-            while store.outbox:
-                store.outbox.delivered(store.outbox.oldest()[0])
+            deliver(store.outbox)
             assert store.write_problem is None
         reader.check_store(folder)
         for read in (reader.read_history, reader.read_events):
