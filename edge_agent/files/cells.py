@@ -18,12 +18,16 @@ _SPELT = re.compile(
     re.ASCII,
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
+# A remark after a row's last number; not "Cell #3", nor a spreadsheet's #N/A or #DIV/0!.
+_REMARK = re.compile(r'[,;|\s]"?[-+]?[\d.]{1,40}(?:[eE][-+]?\d+)?"? *(#)(?!\d|N/A|[A-Z/]+[!?0])')
 _SIGN_PAIRS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u2019": "'", "\ufeff": None})
 
 
 def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, trimmed and unquoted. A space as `delimiter` means any run of blanks."""
+    if "#" in line:
+        line = _without_remark(line)
     if delimiter == " ":
         return _split_at_blanks(line)
     cells = line.split(delimiter)
@@ -41,6 +45,12 @@ def filled(cells: list[str]) -> int:
     while count and not cells[count - 1]:
         count -= 1
     return count
+
+
+def _without_remark(line: str) -> str:
+    remark = _REMARK.search(line) if line.lstrip(' \t"+-')[:1].isdigit() else None
+    is_quoted = remark and line.count('"', 0, remark.end()) % 2
+    return line[: remark.start(1)] if remark and not is_quoted else line
 
 
 def _split_at_blanks(line: str) -> list[str]:

@@ -50,7 +50,7 @@ def assign(
         elif matches:
             _take_best(result, quantity, matches)
         elif quantity.required:
-            result.missing.append(_lacking(quantity, names))
+            result.missing.append(_lacking(quantity, names, "current" in by_key))
     return result
 
 
@@ -146,8 +146,8 @@ def _hint(word: str, names: list[str]) -> str:
     return nearest if nearest.startswith("did") else f"its columns are {listed(names)}"
 
 
-def _lacking(quantity: Quantity, names: Sequence[str]) -> str:
-    rate = ", or give --sample-rate" if quantity.key == "time" else ""
+def _lacking(quantity: Quantity, names: Sequence[str], is_log: bool) -> str:
+    rate = ", or give --sample-rate" if quantity.key == "time" and is_log else ""
     return (
         f"it has no {quantity.label} column among {listed([name for name in names if name])}; "
         f"name it with --column {quantity.key}=NAME{rate}"

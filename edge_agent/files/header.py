@@ -19,6 +19,8 @@ MAX_TITLE_LINES = 2000  # of words; rows of numbers above the header do not coun
 _MAX_CELLS_TRIED = 40_000  # so that a file which is no table is refused quickly
 STARTS_WITH_NUMBER = re.compile(r'[\s",;|]*[-+−(]?[.,]?\d')
 _COMMENT_MARK = re.compile(r"^\ufeff?(?:[#%~!*]+|//) *")
+_REMARK = re.compile(r"(?<=[^\s,;|]) +# [^,;|\t]*$")
+_SINGLE_QUOTED = re.compile(r"(?<![^,;|\t ])'([^'\"]{1,200})'(?![^,;|\t ])")
 _WORD = re.compile(r'"([^"]*)"|((?:[^\s(\[]|[(\[][^()\[\]]*[)\]]|[(\[])+)')
 
 
@@ -63,10 +65,10 @@ def is_numeric(line: str) -> bool:
 
 def name_lists(line: str, delimiter: str) -> Iterator[list[str]]:
     """A header's names. Where blanks part them, there are two ways to find them."""
-    line = _COMMENT_MARK.sub("", line)
+    line = _REMARK.sub("", _COMMENT_MARK.sub("", line))
     if delimiter != " ":
         if delimiter in line:
-            yield split(line, delimiter)
+            yield split(_SINGLE_QUOTED.sub(r'"\1"', line), delimiter)
         return
     line = line.strip()
     if line.count('"') == 2 and line[0] == line[-1] == '"':  # Autolab quotes the whole header

@@ -12,8 +12,10 @@ from edge_agent.files.cells import filled, split
 from edge_agent.files.columns import assign
 from edge_agent.files.dates import is_date
 from edge_agent.files.header import MAX_COLUMNS, Header, headers, is_numeric, too_many_columns
+from edge_agent.files.kinds import other_kind
 from edge_agent.files.options import DELIMITERS, TableOptions
 from edge_agent.files.quantities import Quantity
+from edge_agent.files.reading import counted
 from hw.errors import CapwatchError
 
 SAMPLE_ROWS = 200
@@ -43,6 +45,8 @@ def find_layout(
     header = header or _no_header(lines, quantities, options)
     if header.assignment.missing:
         header = _with_dated_column(header, lines, quantities, options)
+    if header.assignment.missing and (kind := other_kind(header.names, quantities)):
+        raise CapwatchError(f"{kind}: {header.assignment.missing[0]}")
     for problem in (*header.assignment.missing, *header.assignment.ambiguous):
         raise CapwatchError(problem)
     delimiter = _row_delimiter(header, lines) or header.delimiter
@@ -65,7 +69,7 @@ def _best_header(
     lines: Sequence[str], quantities: Sequence[Quantity], options: TableOptions
 ) -> Header | None:
     """The first that has all we need and rows below it; or else the nearest miss."""
-    best, best_rank = None, (False, False, False, False, 0, 0)
+    best, best_rank = None, (False, False, False, False, False, 0, 0)
     rows_start, tried = len(lines), Counter[bool]()
     for header in headers(lines, quantities, options):
         if header.line >= rows_start:
@@ -85,7 +89,8 @@ def _best_header(
             continue
         sound = complete and fits
         sure = sound and _tops_a_table(header, lines, delimiter or header.delimiter)
-        rank = (sure, sound, complete, fits, found.score, header.line)
+        on_top = not complete and len(header.names) > 1 and _tops_numbers(header, lines)
+        rank = (sure, sound, complete, fits, on_top, found.score, header.line)
         if rank > best_rank:
             best, best_rank = header, rank
             if sure and delimiter:
@@ -191,7 +196,7 @@ def _no_header(
         needed = [quantity.key for quantity in order or quantities if quantity.required]
         flags = " ".join(f"--column {key}={k + 1}" for k, key in enumerate(needed))
         raise CapwatchError(
-            f"it has no header above its {width} column{'s' * (width > 1)} of numbers; "
+            f"it has no header above its {counted(width, 'column')} of numbers; "
             f"say which is which, as in {flags}"
         )
     if not options.column:

@@ -16,6 +16,7 @@ import zlib
 from collections.abc import Generator, Iterator
 
 from edge_agent.config.encoding import wide_encoding
+from edge_agent.files.repairs import repaired
 from edge_agent.files.workbook import Workbook
 from hw.errors import CapwatchError
 
@@ -30,14 +31,19 @@ _REFUSED = {
     b"\x28\xb5\x2f\xfd": "packed with zstd; pipe it through zstdcat, and give - as the file",
     b"BIO-LOGIC MODULAR": "BioLogic's binary file; export it as text",
 }
-_WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*)"$')
 _CONTROL = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 
 
 class Stream:
     """The text comes in UTF-8 or a code page, with "\\n" after each line but perhaps the last."""
 
-    def __init__(self, path: str, encoding: str | None = None, sheet: str | None = None) -> None:
+    def __init__(
+        self,
+        path: str,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        keep_stamps: bool = False,
+    ) -> None:
         self.form: list[str] = []
         self.notes: list[str] = []
         self.encoding = encoding  # of the chunks; None while it is for the header to tell
@@ -50,7 +56,7 @@ class Stream:
         self._descriptor = os.dup(0) if path == STDIN else os.open(path, flags)
         status = os.fstat(self._descriptor)
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
-        self._chunks = _unwrapped(_whole_lines(self._text()))
+        self._chunks = repaired(_whole_lines(self._text()), self.form, keep_stamps)
 
     def read(self, timeout_s: float) -> bytes | None:
         """The next lines: none if a pipe stays quiet for `timeout_s`, and None at the end."""
@@ -177,15 +183,3 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield lines
     if rest:
         yield rest
-
-
-def _unwrapped(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """A spreadsheet that took each line for one cell saves it in quotes."""
-    wrapped = None
-    for chunk in chunks:
-        if wrapped is None and (start := list(filter(None, chunk.split(b"\n", 50)[:50]))):
-            is_row = any(start[-1].count(delimiter) > 1 for delimiter in b",;\t")
-            wrapped = is_row and all(map(_WRAPPED.fullmatch, start[len(start) // 2 :]))
-        if wrapped:
-            chunk = _WRAPPED.sub(lambda line: line[1].replace(b'""', b'"'), chunk)
-        yield chunk

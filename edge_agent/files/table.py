@@ -16,6 +16,7 @@ from edge_agent.files.options import AS_FOUND, TableOptions
 from edge_agent.files.plan import Plan, make_plan
 from edge_agent.files.quantities import TIME, Quantity
 from edge_agent.files.reading import Reading, listed
+from edge_agent.files.repairs import STAMPS_LEFT_OUT
 from edge_agent.files.rows import Parsed, RowParser
 from edge_agent.files.stream import STDIN, Stream
 from hw.errors import CapwatchError, suggest
@@ -68,6 +69,7 @@ class TableReader:
         self.reading = Reading("standard input" if self._path == STDIN else self._path)
         self._stream: Stream | None = None
         self._timeout_s = 0.0
+        self._keep_stamps = False  # a serial monitor's, which serve if the rows have no time
         self._ticks = 0  # rows so far, whether kept or lost
         self._pieces = self._read_all()
 
@@ -130,7 +132,7 @@ class TableReader:
         errors: dict[CapwatchError, int] = {}  # with the size of the sheet
         for tried in itertools.count(1):
             self.close()
-            stream = self._stream = Stream(self._path, options.encoding, sheet)
+            stream = self._stream = Stream(self._path, options.encoding, sheet, self._keep_stamps)
             head = yield from self._head(stream)
             reading = Reading(self.reading.name, list(stream.form))
             try:
@@ -139,7 +141,10 @@ class TableReader:
                 )
                 break
             except CapwatchError as error:
-                errors[error] = len(head)
+                errors[error] = len(head) * (not self._keep_stamps)
+                if STAMPS_LEFT_OUT in stream.form and not (self._keep_stamps or self._is_pipe()):
+                    self._keep_stamps = True
+                    continue
                 if options.sheet or tried >= len(stream.sheets[:_SHEETS_TRIED]) or self._is_pipe():
                     raise max(errors, key=errors.__getitem__) from None
                 sheet = stream.sheets[tried]
@@ -167,7 +172,8 @@ class TableReader:
     def _later_lines(self) -> Iterator[bytes]:
         """The last line of each chunk of a file that can be read twice."""
         if self._stream and not self._stream.sheets and not self._is_pipe():
-            with contextlib.closing(Stream(self._path, self._options.encoding)) as stream:
+            again = Stream(self._path, self._options.encoding, None, self._keep_stamps)
+            with contextlib.closing(again) as stream:
                 while (chunk := stream.read(0)) is not None:
                     yield chunk[chunk.rfind(b"\n", 0, -1) + 1 :].strip(b"\n")
 
