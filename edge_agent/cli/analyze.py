@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import logging
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -15,11 +16,13 @@ from edge_agent.cli import options, tables
 from edge_agent.cli.progress import ProgressBar
 from edge_agent.config.agent import Mqtt
 from edge_agent.config.file import Config
+from edge_agent.doctor.log import LogDoctor
 from edge_agent.files.log import LOG, LogSource
 from edge_agent.health.report import Document, Report, to_json
 from edge_agent.pipeline import Pipeline
 from edge_agent.views import timeline, units
 from edge_agent.views.summary import summary
+from edge_agent.views.text import printable
 from hw.errors import CapwatchError
 from hw.settings import convert
 from hw.source import EndOfSamples
@@ -38,9 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mqtt", metavar="URL", help="also publish to this broker, such as mqtt://localhost")
     add("--id", metavar="ID", help="the name in the results and in MQTT topics")
     options.add_ratings(parser)
-    add = parser.add_argument_group("the measurement (override --config)").add_argument
-    add("--wiring-ohm", type=float, metavar="OHM", help="wiring inside each measured voltage")
-    add("--taps", action="store_true", default=None, help="the cell voltages are cumulative")
+    group = parser.add_argument_group("the measurement (override --config)")
+    options.add_wiring(group)
+    add = group.add_argument
     add("--iec-class", type=int, choices=(1, 2, 3, 4), help="the test that defines capacitance")
     add(
         "--esr-frequency",
@@ -51,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--current-gain-error",
-        type=float,
+        type=options.finite,
         metavar="X",
         help="the current sensor's tolerance, such as 0.01; it widens the intervals",
     )
@@ -61,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = options.config_from(arguments)
     source = LogSource(arguments.log, tables.table_options(arguments))
-    pipeline = Pipeline(config, arguments.every)
+    pipeline, doctor = Pipeline(config, arguments.every), LogDoctor(config.cell)
     # Lines that scroll by on the terminal show progress enough, and would tear the bar.
     bar = ProgressBar(source.reader.reading.name, not (arguments.every and sys.stdout.isatty()))
     with contextlib.ExitStack() as stack:
@@ -69,13 +72,15 @@ def run(arguments: argparse.Namespace) -> int:
         stack.callback(bar.close)
         publisher = arguments.mqtt and stack.enter_context(_publisher(config, arguments.mqtt))
         printed = 0
-        for report in _reports(source, pipeline, bar):
+        for report in _reports(source, pipeline, doctor, bar):
             if publisher:
                 publisher.publish(report)
             if arguments.every and report.due:
                 _print_step(report.document, arguments.json, first=not printed)
                 printed += 1
     tables.report_reading(source.reader.reading)
+    for advice in doctor.advice(report.document["alarms"]):
+        logging.warning("%s: %s", printable(source.reader.reading.name), advice)
     if not arguments.json:
         print("\n" * bool(printed) + summary(report.document))
     elif not arguments.every:
@@ -90,12 +95,15 @@ def _publisher(config: Config, url: str) -> Publisher:
     return Publisher(replace(config, mqtt=mqtt))
 
 
-def _reports(source: LogSource, pipeline: Pipeline, bar: ProgressBar) -> Iterator[Report]:
+def _reports(
+    source: LogSource, pipeline: Pipeline, doctor: LogDoctor, bar: ProgressBar
+) -> Iterator[Report]:
     """The pipeline's reports. The last is of the log's end, and is due unless it is a repeat."""
     last_due: Document = {}
     with contextlib.suppress(EndOfSamples):
         while True:
             if (block := source.read(_WAIT_S)) is not None:
+                doctor.see(block)
                 for report in pipeline.feed(block):
                     last_due = report.document if report.due else last_due
                     yield report

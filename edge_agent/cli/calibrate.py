@@ -7,16 +7,15 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import json
-import math
-import sys
+import logging
 import time
 
 import numpy as np
 
 from edge_agent.agent.sources import open_configured_source
-from edge_agent.cli.options import add_config, add_json, positive
+from edge_agent.cli.options import add_config, add_json, finite, positive
 from edge_agent.config.file import Config, load_config
+from edge_agent.health.report import to_json
 from hw import zeroing
 from hw.calibration import Correction, column
 from hw.channels import si_channel
@@ -33,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     add = parser.add_argument
     add("--channel", default="current_a", metavar="NAME", help="current_a (default), cell2_v, ...")
-    add("--reference", type=float, metavar="VALUE", help="what a trusted meter reads meanwhile")
-    add("--seconds", type=positive, default=10.0, metavar="S", help="to average (default: 10)")
+    add("--reference", type=finite, metavar="VALUE", help="what a trusted meter reads meanwhile")
+    add("--seconds", type=positive, default=10.0, metavar="S", help="to average over (default: 10)")
     add_json(parser)
 
 
@@ -43,8 +42,6 @@ def run(arguments: argparse.Namespace) -> int:
     quantity = si_channel(name, "--channel").quantity
     if true is None and quantity != "current":
         raise CapwatchError(f"{name} is not 0 at rest; give --reference, as a meter reads it")
-    if true is not None and not math.isfinite(true):
-        raise CapwatchError(f"--reference must be a number, not {true}")
     config = load_config(arguments.config)
     try:
         open_configured_source(config).close()  # checks the corrections too
@@ -61,7 +58,9 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         new = zeroing.with_gain(old, level, true, name)
         if not _USUAL_GAINS[0] < new.gain < _USUAL_GAINS[1]:
-            _say(f"a gain of {new.gain:.3g} is far from 1; check the shunt, divider and units")
+            logging.warning(
+                "a gain of %.3g is far from 1; check the shunt, divider and units", new.gain
+            )
     _show(name, level, new, arguments)
     return 0
 
@@ -73,7 +72,7 @@ def _readings(config: Config, name: str, seconds: float) -> Floats:
         contextlib.closing(open_configured_source(config)) as source,
         contextlib.suppress(EndOfSamples),
     ):
-        _say(f"reading for {seconds:g} s")
+        logging.warning("reading for %g s", seconds)
         deadline_s = time.monotonic() + seconds + _WAIT_S
         while time.monotonic() < deadline_s:
             if not (block := source.read(min(seconds, 0.5))):
@@ -93,7 +92,7 @@ def _readings(config: Config, name: str, seconds: float) -> Floats:
 def _show(name: str, level: zeroing.Level, new: Correction, arguments: argparse.Namespace) -> None:
     if arguments.json:
         found = {"gain": new.gain, "offset": new.offset, "sign": new.sign}
-        print(json.dumps({"channel": name, **found, "reading": level._asdict()}))
+        print(to_json({"channel": name, **found, "reading": level._asdict()}))
         return
     print(
         f"# {name} read {level.mean:.6g} ± {level.error:.1g} before correction "
@@ -102,7 +101,3 @@ def _show(name: str, level: zeroing.Level, new: Correction, arguments: argparse.
         f"[source.calibration.{name}]\n"
         f"gain = {new.gain:.6g}\noffset = {new.offset:.6g}\nsign = {new.sign}"
     )
-
-
-def _say(text: str) -> None:
-    print(f"capwatch: {text}", file=sys.stderr)

@@ -13,7 +13,7 @@ from hw.errors import CapwatchError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--seconds", type=positive, default=60, metavar="N", help="how long it takes (default: 60)")
+    add("--seconds", type=positive, default=60, metavar="S", help="how long it takes (default: 60)")
     add("--port", type=int, default=0, metavar="N", help="the broker's port (default: a free one)")
 
 

@@ -1,4 +1,4 @@
-"""Name what ages a cell: from bench spectra, from history files, or from the agent's own store."""
+"""Names what ages a cell: from bench spectra, history files, or the agent's own store."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from edge_agent.ageing.answer import mechanism_fields
-from edge_agent.cli import histories, spectra
+from edge_agent.cli import histories, saving, spectra
 from edge_agent.cli.options import add_json, add_ratings, config_from
 from edge_agent.cli.progress import ProgressBar
 from edge_agent.files.history import HISTORY
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--hours", type=spectra.numbers, metavar="H,…", help="the cell's age at each spectrum")
     add("--model", metavar="M", help="the model whose parameters are followed (default: the best)")
     add("--branches", type=int, metavar="N", help="pore branches to follow (default: the best)")
-    add("--plot", metavar="FILE", help="draw the spectra, as .png, .svg or .pdf")
+    saving.add_plot(parser, "the spectra")
     add("--history", nargs="+", metavar="FILE", help="in place of spectra: one for each cell")
     add_json(parser)
     add_ratings(parser)
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise CapwatchError("give spectra or --history, not both")
     if arguments.spectra:
         answer, text = _from_spectra(arguments), spectra_text
-    elif arguments.history or arguments.config:
+    elif arguments.history or histories.find_agent(arguments):
         answer, text = _from_histories(arguments), histories_text
     else:
         raise CapwatchError("give spectra, --history, or --config for the agent's own history")
@@ -54,8 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _from_spectra(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.model:
         find_model(arguments.model)
-    if arguments.plot:
-        plotting.picture_format(arguments.plot)
+    saving.check_plot(arguments)
     found = spectra.read_all(arguments.spectra, arguments)
     hours = arguments.hours or hours_in_names([spectrum.name for spectrum in found])
     if hours:

@@ -1,5 +1,5 @@
-"""Check the configuration, permissions, disk, clock, broker and sensor, and say how to fix what is
-wrong. Switch a load on and off while it reads the sensor. Exits 1 if a check fails."""
+"""Checks the configuration, permissions, disk, clock, broker and sensor, and says how to fix what
+is wrong. Switch a load on and off while it reads the sensor. Exits 1 if a check fails."""
 
 from __future__ import annotations
 

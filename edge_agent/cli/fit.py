@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import json
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,12 +12,12 @@ from edge_agent.cli import options, saving
 from edge_agent.cli.progress import ProgressBar
 from edge_agent.cli.spectra import add_spectrum_options, numbers, read_all, with_progress
 from edge_agent.files.model_file import model_text
+from edge_agent.health.report import to_json
 from edge_agent.lab.fitting.pictures import draw_study
 from edge_agent.lab.fitting.report import study_document
 from edge_agent.lab.fitting.study import study_spectra
 from edge_agent.lab.models.laws import CELSIUS_RANGE, VOLT_RANGE
 from edge_agent.lab.models.table import MODELS, find_model
-from edge_agent.lab.plotting import picture_format
 from edge_agent.lab.spectrum import Spectrum
 from edge_agent.views.fit_text import doubts, fit_text, prior_text
 from edge_agent.views.text import printable
@@ -36,25 +35,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unrefined", action="store_true", help="multipore by sequential identification alone")
     add = parser.add_argument_group("conditions, for the laws between several spectra").add_argument
     add("--voltage", type=numbers, metavar="V,…", help="of each spectrum, or one for all")
-    add("--temperature", type=numbers, metavar="C,…", help="likewise, as in --temperature=-20,25")
+    add("--temperature", type=numbers, metavar="C,…", help="likewise, such as -20,25")
     add("--rated-v", type=options.positive, metavar="V", help="rated voltage")
-    add = parser.add_argument_group("results").add_argument
-    form = parser.add_mutually_exclusive_group()
-    form.add_argument("--json", action="store_true", help="print JSON, for scripts")
+    results = parser.add_argument_group("results")
+    form = results.add_mutually_exclusive_group()
+    options.add_json(form)
     form.add_argument("--prior", action="store_true", help="print only the agent's [prior] table")
-    add("--plot", metavar="FILE", help="draw the fit, as .png, .svg or .pdf")
-    add("--save", metavar="FILE", help="write the model and its laws, for simulate")
-    add("--force", action="store_true", help="let --save replace a file")
+    results.add_argument("--save", metavar="FILE", help="write the model and laws, for simulate")
+    saving.add_plot(results, "the fit")
     add_spectrum_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.model:
         find_model(arguments.model)
-    if arguments.plot:
-        picture_format(arguments.plot)
+    saving.check_plot(arguments)
     if arguments.prior and not arguments.rated_v:
         raise CapwatchError("--prior needs --rated-v")
+    if arguments.save == saving.STDOUT and (arguments.json or arguments.prior):
+        raise CapwatchError("--save - takes standard output, so it goes without --json and --prior")
     saving.check_targets([arguments.save], arguments.spectra, arguments.force)
     spectra = _read(arguments)
     with contextlib.closing(ProgressBar("fitting")) as bar:
@@ -81,8 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
             for doubt in doubts(one):
                 logging.warning("%s: %s", printable(one["file"]), doubt)
         print(f"\n{prior_text(document)}")  # it may be appended to an unfinished line
-    else:
-        print(json.dumps(document, allow_nan=False) if arguments.json else fit_text(document))
+    elif arguments.save != saving.STDOUT:
+        print(to_json(document) if arguments.json else fit_text(document))
     return 0
 
 

@@ -1,4 +1,4 @@
-"""List every agent on a broker, worst first. Name the broker with --mqtt, or use the one in the
+"""Lists every agent on a broker, worst first. Name the broker with --mqtt, or use the one in the
 configuration."""
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from msgspec import to_builtins
 
-from edge_agent.cli.options import add_config, add_json, positive
+from edge_agent.cli.options import add_config, add_json, flag, positive
 from edge_agent.config.agent import Mqtt
 from edge_agent.config.file import load_config
 from edge_agent.health.report import to_json
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--mqtt", metavar="URL", help="such as mqtt://localhost; the configuration is then not read"
     )
     for key, (metavar, text) in _LOGIN.items():
-        add(f"--{key.replace('_', '-')}", metavar=metavar, help=text)
+        add(flag(key), metavar=metavar, help=text)
 
 
 def run(arguments: argparse.Namespace) -> int:

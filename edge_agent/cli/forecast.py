@@ -1,4 +1,4 @@
-"""Estimate remaining life from a history file or, without one, from the agent's own store."""
+"""Estimates remaining life from a history file or, without one, from the agent's own store."""
 
 from __future__ import annotations
 
@@ -9,8 +9,16 @@ from msgspec import structs, to_builtins
 from edge_agent.ageing.answer import forecast_fields, what_if_fields
 from edge_agent.ageing.forecast import Forecast
 from edge_agent.ageing.life import first_to_end, replace_by, under_verdict
-from edge_agent.cli import histories
-from edge_agent.cli.options import add_json, add_ratings, config_from, positive
+from edge_agent.cli import histories, saving
+from edge_agent.cli.options import (
+    add_json,
+    add_ratings,
+    config_from,
+    convert_flags,
+    finite,
+    flag,
+    positive,
+)
 from edge_agent.cli.tables import add_table_options
 from edge_agent.config.ageing import Ageing
 from edge_agent.config.file import Config
@@ -20,7 +28,6 @@ from edge_agent.lab import plotting
 from edge_agent.lab.forecast_plot import draw_forecast
 from edge_agent.views.forecast import forecast_text
 from hw.errors import CapwatchError
-from hw.settings import convert
 
 _SETTINGS = {
     "halving_c": ("K", "the warming that halves life (default: 10)"),
@@ -33,25 +40,22 @@ _SETTINGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "history", nargs="?", metavar="HISTORY", help="a table of readings, or - for standard input"
-    )
+    add("history", nargs="?", metavar="HISTORY", help="a table of readings; - is standard input")
     add("--cell", type=int, metavar="N", help="one cell of the store (default: the first to fail)")
     add("--at-voltage", type=positive, metavar="V", help="what if it ran at this voltage from now")
-    add("--at-temperature", type=float, metavar="C", help="what if it ran at this temperature")
+    add("--at-temperature", type=finite, metavar="C", help="what if it ran at this temperature")
     add("--laws", action="store_true", help="also fit each published law by itself")
-    add("--plot", metavar="FILE", help="draw the history and the forecast (.png, .svg or .pdf)")
+    saving.add_plot(parser, "the history and the forecast")
     add_json(parser)
     add_ratings(parser)
     add = parser.add_argument_group("ageing (override [ageing] in --config)").add_argument
     for key, (metavar, text) in _SETTINGS.items():
-        add(f"--{key.replace('_', '-')}", type=float, metavar=metavar, help=text)
+        add(flag(key), type=finite, metavar=metavar, help=text)
     add_table_options(parser, HISTORY)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.plot:
-        plotting.picture_format(arguments.plot)
+    saving.check_plot(arguments)
     config = _config(arguments)
     cases = _cases(arguments, config)
     forecasts = [Forecast(case.history, case.subject) for case in cases]
@@ -76,11 +80,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _config(arguments: argparse.Namespace) -> Config:
-    if arguments.history is None and arguments.config is None:
+    if arguments.history is None and not histories.find_agent(arguments):
         raise CapwatchError("give a history file, or --config for the agent's own history")
     config = config_from(arguments)
     given = {key: value for key in _SETTINGS if (value := getattr(arguments, key)) is not None}
-    ageing = convert(to_builtins(config.ageing) | given, Ageing, "ageing")
+    ageing = convert_flags(to_builtins(config.ageing) | given, Ageing)
     if arguments.at_temperature is not None and not -60 <= arguments.at_temperature <= 150:
         raise CapwatchError("--at-temperature must lie between -60 and 150 °C")
     if (arguments.at_voltage or 0) > 1.25 * (rated_v := config.cell.channel_v):

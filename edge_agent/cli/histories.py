@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from edge_agent.ageing.history import CAPACITANCE, KEYS, WORDS, History, Subject
 from edge_agent.ageing.series import ends
 from edge_agent.ageing.tracker import Tracker
+from edge_agent.cli.options import agents_config
 from edge_agent.cli.tables import report_reading, table_options
 from edge_agent.config.file import Config
 from edge_agent.files.history import read_history
@@ -47,6 +49,13 @@ def from_file(path: str, config: Config, arguments: argparse.Namespace) -> Case:
     _check_ratings(reading.name, history, config)
     unix_s = reading.epoch_s and reading.epoch_s + 3600 * float(history.time_h[-1])
     return Case(reading.name, history, Subject.of(config, reference), unix_s)
+
+
+def find_agent(arguments: argparse.Namespace) -> bool:
+    """Without --config, takes the configuration that `status` would, if there is one."""
+    if arguments.config is None and os.path.exists(agents_config()):
+        arguments.config = agents_config()
+    return arguments.config is not None
 
 
 def from_store(config: Config) -> list[Case]:

@@ -1,4 +1,4 @@
-"""Draw the stored trends in the terminal, list the events, or export the history."""
+"""Draws the stored trends in the terminal, lists the events, or exports the history."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Write a commented configuration. Whatever the options leave open can be filled in afterwards."""
+"""Writes a commented configuration. What the options leave open can be filled in afterwards."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ import glob
 import os
 import shlex
 import socket
-import sys
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from edge_agent.cli.options import INSTALLED_CONFIG, positive
+from edge_agent.cli import saving
+from edge_agent.cli.options import INSTALLED_CONFIG, RATED, add_cell, convert_flags
 from edge_agent.config.examples import deploy_folder, example_names, example_text, source_tables
 from edge_agent.config.file import Config
 from edge_agent.config.presets import PRESETS
@@ -21,21 +21,19 @@ from edge_agent.views import units
 from edge_agent.views.text import labelled, wrapped
 from hw.errors import CapwatchError, suggest
 from hw.serial.adapter import STABLE_NAMES
-from hw.settings import convert
 
-_RATED = ("rated_f", "rated_ohm", "rated_v")
 # Valid beside any other rating, so that the rest can be checked while one is missing.
 _STAND_INS = {"rated_f": 0.01, "rated_ohm": 1e-5, "rated_v": 1.0}
 # The options that each table takes as they are.
 _TABLES = {
     "": ("id", "state_dir"),
-    "cell": (*_RATED, "series", "parallel"),
+    "cell": (*RATED, "series", "parallel"),
     "source": ("port",),
     "mqtt": ("url", "username", "password_file"),
     "ageing": ("endurance_h", "cycle_life"),
 }
 _SIMULATOR = '[source]\nkind = "simulator"  # a trial without hardware\n' + "".join(
-    f"#{key} = 0\n" for key in _RATED
+    f"#{key} = 0\n" for key in RATED
 )
 
 
@@ -44,23 +42,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--config",
         metavar="FILE",
-        help=f"where to write it, or - for standard output (default: $CAPWATCH_CONFIG, else "
+        help=f"where to write it; - is standard output (default: $CAPWATCH_CONFIG, else "
         f"{INSTALLED_CONFIG} if its folder exists, else capwatch.toml)",
     )
-    add("--force", action="store_true", help="overwrite that file")
+    saving.add_force(parser)
     add("--list", action="store_true", help="only list the presets and sources")
     add(
         "--deploy-path", action="store_true", help="only print where the installer and examples are"
     )
     add("--id", help="the agent's name (default: this machine's)")
     add("--state-dir", type=os.path.abspath, metavar="DIR", help="where it keeps what it learns")
-    add = parser.add_argument_group("one cell, and the module").add_argument
-    add("--preset", metavar="NAME", help=f"one of {', '.join(PRESETS)}")
-    add("--rated-f", type=positive, metavar="F", help="rated capacitance, in farads")
-    add("--rated-ohm", type=positive, metavar="OHM", help="rated ESR, in ohms")
-    add("--rated-v", type=positive, metavar="V", help="rated voltage")
-    add("--series", type=int, metavar="N", help="cells in series in a module measured as a whole")
-    add("--parallel", type=int, metavar="N", help="cells in parallel")
+    cell = parser.add_argument_group("one cell, and the module")
+    cell.add_argument("--preset", metavar="NAME", help=f"one of {', '.join(PRESETS)}")
+    add_cell(cell)
     add = parser.add_argument_group("the sensor").add_argument
     add("--source", default="serial", metavar="NAME", help="see --list (default: %(default)s)")
     add("--port", help="its serial port (default: the USB adapter, if there is just one)")
@@ -80,15 +74,17 @@ def run(arguments: argparse.Namespace) -> int:
     values = _values(arguments)
     origin = PRESETS[arguments.preset].origin if arguments.preset else ""
     text = commented_config(values, _source(arguments.source, values), origin)
-    missing = [key for key in _RATED if key not in values["cell"]]
+    missing = [key for key in RATED if key not in values["cell"]]
     table = tomllib.loads(text)
-    convert(table | {"cell": _STAND_INS | table["cell"]}, Config)
-    if arguments.config == "-":
-        sys.stdout.write(text)
+    convert_flags(table | {"cell": _STAND_INS | table["cell"]}, Config)
+    if any("\ud800" <= letter <= "\udfff" for letter in text):
+        raise CapwatchError("an option holds bytes that are not UTF-8 text")
+    path = arguments.config or _default_path()
+    saving.check_targets([path], (), arguments.force)
+    saving.write_lines(path, [text])
+    if path == saving.STDOUT:
         return 0
-    path = Path(arguments.config or _default_path())
-    _write(path, text, arguments.force)
-    flag = "" if str(path) == INSTALLED_CONFIG else f" --config {shlex.quote(str(path))}"
+    flag = "" if path == INSTALLED_CONFIG else f" --config {shlex.quote(path)}"
     to_do = f"Fill in {', '.join(missing)} under [cell], and check" if missing else "Check"
     print(f"Wrote {path}.\n{to_do} [source]. Then run:\n  capwatch doctor{flag}")
     return 0
@@ -112,11 +108,11 @@ def _source(name: str, values: dict[str, dict[str, Any]]) -> str:
     """The table's text. What it should hold is added to `values`."""
     if name == "simulator":
         cell = values["cell"]
-        if not set(_RATED) <= cell.keys():
+        if not set(RATED) <= cell.keys():
             raise CapwatchError("the simulator needs a cell: give --preset, or all three ratings")
-        whole = convert({"cell": cell}, Config).cell
+        whole = convert_flags({"cell": cell}, Config).cell
         simulated = (whole.channel_f, whole.channel_ohm, whole.channel_v)
-        values["source"] |= dict(zip(_RATED, simulated, strict=True))
+        values["source"] |= dict(zip(RATED, simulated, strict=True))
         return _SIMULATOR.rstrip()
     example = tomllib.loads(text := example_text(name))
     if example["cell"].get("taps"):  # it follows from the sensor's wiring, not from the cell
@@ -129,19 +125,6 @@ def _source(name: str, values: dict[str, dict[str, Any]]) -> str:
 def _default_path() -> str:
     installed = Path(INSTALLED_CONFIG).parent.is_dir()
     return os.environ.get("CAPWATCH_CONFIG") or (INSTALLED_CONFIG if installed else "capwatch.toml")
-
-
-def _write(path: Path, text: str, force: bool) -> None:
-    try:
-        data = text.encode()
-        with path.open("wb" if force else "xb") as file:
-            file.write(data)
-    except UnicodeEncodeError:
-        raise CapwatchError("an option holds bytes that are not UTF-8 text") from None
-    except FileExistsError:
-        raise CapwatchError(f"{path} exists; --force overwrites it") from None
-    except PermissionError:
-        raise CapwatchError(f"{path}: permission denied; use sudo, or another --config") from None
 
 
 def _listing() -> str:

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib
-import io
 import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
+from edge_agent.cli.parser import Parser
+from edge_agent.cli.terminal import spell_out_symbols
 from hw.errors import CapwatchError, suggest
 
 # Each is a module of this package, with `add_arguments(parser)` and `run(arguments) -> int`. It
@@ -37,20 +36,7 @@ COMMANDS = {
     "simulate": "compute a model's voltage under a load",
 }
 ERROR_EXIT = 2
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise CapwatchError(f"{message} (see {self.prog} --help)")
-
-    def parse_strictly(self, words: Sequence[str]) -> argparse.Namespace:
-        arguments, unknown = self.parse_known_intermixed_args(words)
-        if unknown and unknown[0].startswith("--"):
-            flags = (flag for action in self._actions for flag in action.option_strings)
-            self.error(f"unknown option {unknown[0]}; {suggest(unknown[0].split('=')[0], flags)}")
-        if unknown:
-            self.error(f"unexpected argument {unknown[0]!r}")
-        return arguments
+_HELP = ("-h", "--help", "help")
 
 
 def _overview() -> str:
@@ -64,26 +50,16 @@ def _overview() -> str:
 
 def main(words: Sequence[str] | None = None) -> int:
     name, *rest = (sys.argv[1:] if words is None else words) or ["--help"]
-    if name in ("-h", "--help"):
-        print(_overview())
-        return 0
-    if name == "--version":
-        print("capwatch", importlib.import_module("importlib.metadata").version("capwatch"))
-        return 0
+    if name in _HELP and rest and rest[0] in COMMANDS:
+        name, rest = rest[0], ["--help"]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny; its threads spin
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal without Ω or ° still gets the rest
-        sys.stdout.reconfigure(errors="replace")
+    spell_out_symbols()
     logging.basicConfig(format="capwatch: %(message)s", force=True)
-    command = None
     try:
-        if name not in COMMANDS:
-            raise CapwatchError(f"unknown command {name!r}; {suggest(name, COMMANDS)}")
-        command = importlib.import_module(f"{__package__}.{name}")
-        parser = _Parser(prog=f"capwatch {name}", description=command.__doc__, allow_abbrev=False)
-        command.add_arguments(parser)
-        code = command.run(parser.parse_strictly(rest))
-        sys.stdout.flush()
-        return code
+        try:
+            return _run(name, rest)
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as in `| head`; the interpreter would fail again when it flushes
@@ -93,4 +69,21 @@ def main(words: Sequence[str] | None = None) -> int:
         named = isinstance(error, OSError) and error.filename and error.strerror
         text = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
         print(f"capwatch: {text}", file=sys.stderr)
-        return getattr(command, "ERROR_EXIT", ERROR_EXIT)
+        return getattr(sys.modules.get(f"{__package__}.{name}"), "ERROR_EXIT", ERROR_EXIT)
+
+
+def _run(name: str, words: Sequence[str]) -> int:
+    if name in _HELP:
+        print(_overview())
+        return 0
+    if name in ("-V", "--version", "version"):
+        print("capwatch", importlib.import_module("importlib.metadata").version("capwatch"))
+        return 0
+    if name.startswith("-"):
+        raise CapwatchError(f"the command comes first: capwatch COMMAND {name} ...")
+    if name not in COMMANDS:
+        raise CapwatchError(f"unknown command {name!r}; {suggest(name, COMMANDS)}")
+    command = importlib.import_module(f"{__package__}.{name}")
+    parser = Parser(name, command.__doc__)
+    command.add_arguments(parser)
+    return command.run(parser.parse_strictly(words))

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec import structs
 
-from edge_agent.cli import options, tables
+from edge_agent.cli import options, saving, tables
 from edge_agent.config.monitor import Limits
 from edge_agent.files.bench import BENCH_LOG, read_bench_log, read_sweeps, stated_rated_v
 from edge_agent.health.report import to_json
@@ -19,11 +19,8 @@ from edge_agent.lab.bench.methods import METHODS
 from edge_agent.lab.bench.picture import draw
 from edge_agent.lab.bench.plan import plan_test
 from edge_agent.lab.bench.procedure import CAPACITANCE_WINDOW, LINE_WINDOW, Setup
-from edge_agent.lab.plotting import picture_format
 from edge_agent.views.bench import plan_text, result_text
 from hw.errors import CapwatchError
-
-log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,14 +28,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("log", metavar="LOG", nargs="?", help="the test's log, uncut; - is standard input")
     add("--method", choices=METHODS, default="iec62391", help="the test (default: iec62391)")
     add("--plan", action="store_true", help="print the test's currents and times, with no log")
-    add("--current", type=_size, metavar="A", help="of the discharge, if the log has none")
+    add(
+        "--current",
+        type=options.current_size,
+        metavar="A",
+        help="of the discharge, if the log has none",
+    )
     add("--cycle", type=int, metavar="N", help="take the result from this cycle")
-    add("--plot", metavar="FILE", help="draw the construction, as .png, .svg or .pdf")
+    saving.add_plot(parser, "the construction")
     options.add_json(parser)
     options.add_ratings(parser)
-    add = parser.add_argument_group("the test").add_argument
-    add("--wiring-ohm", type=options.positive, metavar="OHM", help="taken off the ESR")
-    add("--taps", action="store_true", default=None, help="the cell voltages are cumulative")
+    group = parser.add_argument_group("the test")
+    options.add_wiring(group)
+    add = group.add_argument
     add("--iec-class", type=int, choices=(1, 2, 3, 4), help="the class to plan, or to expect")
     for flag, (high, low), text in (
         ("--line-window", LINE_WINDOW, "where the straight line is fitted"),
@@ -58,20 +60,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.plan == bool(arguments.log):
         raise CapwatchError("give either a log to evaluate, or --plan")
+    if arguments.plan and arguments.plot:
+        raise CapwatchError("--plot needs a log; a plan has nothing to draw")
     if arguments.plan:
         plan = plan_test(arguments.method, _setup(arguments)[0])
         print(to_json(plan) if arguments.json else plan_text(plan))
         return 0
     document = _evaluate(arguments)
     for warning in document["warnings"]:
-        log.warning("warning: %s", warning)
+        logging.warning("%s", warning)
     print(to_json(document) if arguments.json else result_text(document))
     return 0
 
 
 def _evaluate(arguments: argparse.Namespace) -> dict[str, Any]:
-    if arguments.plot:
-        picture_format(arguments.plot)
+    saving.check_plot(arguments)
     table_options = tables.table_options(arguments)
     if arguments.method == "voltammetry":
         block, reading = read_sweeps(arguments.log, table_options, arguments.scan_rate)
@@ -103,8 +106,3 @@ def _setup(arguments: argparse.Namespace, stated_v: float | None = None) -> tupl
     given["scan_rate_v_per_s"] = arguments.scan_rate
     given |= {key: tuple(given[key]) for key in ("line_window", "capacitance_window")}
     return Setup(**{key: given[key] for key in Setup.__dataclass_fields__ if key in given}), limits
-
-
-def _size(text: str) -> float:
-    """A discharge current is as often given with its minus sign as without."""
-    return options.positive(text.removeprefix("-"))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 import math
 import os
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from msgspec import to_builtins
@@ -12,13 +14,13 @@ from msgspec import to_builtins
 from edge_agent.config.file import Config, load_config
 from edge_agent.config.monitor import LIMIT_SETS
 from hw.errors import CapwatchError
-from hw.settings import convert
+from hw.settings import AnySettings, convert
 
 INSTALLED_CONFIG = "/etc/capwatch/capwatch.toml"
-_RATED = ("rated_f", "rated_ohm", "rated_v")
+RATED = ("rated_f", "rated_ohm", "rated_v")
 # The option's destination, and the table and key that it overrides.
 _OVERRIDES = {
-    **{key: ("cell", key) for key in (*_RATED, "series", "parallel", "wiring_ohm", "taps")},
+    **{key: ("cell", key) for key in (*RATED, "series", "parallel", "wiring_ohm", "taps")},
     "limits": ("limits", "standard"),
     "capacitance_ratio": ("limits", "capacitance_ratio"),
     "esr_ratio": ("limits", "esr_ratio"),
@@ -28,44 +30,68 @@ _OVERRIDES = {
 }
 
 
+def finite(text: str) -> float:
+    """An argparse type, like `positive`."""
+    if not math.isfinite(value := _number(text)):
+        raise argparse.ArgumentTypeError(f"expected a number, such as 2.5, not {text!r}")
+    return value
+
+
 def positive(text: str) -> float:
-    """An argparse type."""
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
+    if not 0 < (value := _number(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"expected a number above 0, such as 2.5, not {text!r}")
     return value
 
 
-def add_config(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    """A command that cannot do without a configuration falls back on the installed one."""
-    default, text = None, "the configuration"
-    if required:
-        default = os.environ.get("CAPWATCH_CONFIG") or INSTALLED_CONFIG
-        text += f" (default: $CAPWATCH_CONFIG, else {INSTALLED_CONFIG})"
-    parser.add_argument("--config", metavar="FILE", default=default, help=text)
+def current_size(text: str) -> float:
+    """A discharge current is as often given with its minus sign as without."""
+    return positive(text.removeprefix("-"))
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def agents_config() -> str:
+    return os.environ.get("CAPWATCH_CONFIG") or INSTALLED_CONFIG
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    text = f"the configuration (default: $CAPWATCH_CONFIG, else {INSTALLED_CONFIG})"
+    parser.add_argument("--config", metavar="FILE", default=agents_config(), help=text)
+
+
+def add_json(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
 
 
-def add_ratings(parser: argparse.ArgumentParser) -> None:
-    """RATINGS: --config or the rated values, and the limits. `config_from` reads them."""
-    add_config(parser, required=False)
-    add = parser.add_argument_group(
-        "ratings of one cell, and limits (override --config)"
-    ).add_argument
+def add_cell(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
     add("--rated-f", type=positive, metavar="F", help="rated capacitance, in farads")
     add("--rated-ohm", type=positive, metavar="OHM", help="rated ESR, in ohms")
     add("--rated-v", type=positive, metavar="V", help="rated voltage")
     add("--series", type=int, metavar="N", help="cells in series in a module measured as a whole")
     add("--parallel", type=int, metavar="N", help="cells in parallel")
+
+
+def add_ratings(parser: argparse.ArgumentParser) -> None:
+    """RATINGS: --config or the rated values, and the limits. `config_from` reads them."""
+    parser.add_argument("--config", metavar="FILE", help="a configuration, for its ratings")
+    group = parser.add_argument_group("ratings of one cell, and limits (override --config)")
+    add_cell(group)
+    add = group.add_argument
     add("--limits", choices=LIMIT_SETS, help="the end-of-life limits (default: industry)")
     add("--capacitance-ratio", type=positive, metavar="X", help="your own limit, such as 0.8")
     add("--esr-ratio", type=positive, metavar="X", help="your own limit, such as 2")
+
+
+def add_wiring(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    add("--wiring-ohm", type=finite, metavar="OHM", help="wiring inside each measured voltage")
+    add("--taps", action="store_true", default=None, help="the cell voltages are cumulative")
 
 
 def config_from(arguments: argparse.Namespace) -> Config:
@@ -74,7 +100,7 @@ def config_from(arguments: argparse.Namespace) -> Config:
     table: dict[str, Any] = {}
     if "config" in given:
         table = to_builtins(load_config(given["config"]))
-    elif missing := [f"--{key.replace('_', '-')}" for key in _RATED if key not in given]:
+    elif missing := [flag(key) for key in RATED if key not in given]:
         raise CapwatchError(
             f"the cell's ratings are needed: give {', '.join(missing)}, or --config"
         )
@@ -83,4 +109,19 @@ def config_from(arguments: argparse.Namespace) -> Config:
             table.setdefault(section, {})[key] = given[option]
     if "id" in given:
         table["id"] = given["id"]
-    return convert(table, Config)
+    return convert_flags(table, Config)
+
+
+def convert_flags(table: Mapping[str, Any], kind: type[AnySettings]) -> AnySettings:
+    """As `convert`, for settings that came as options. Its messages name the option."""
+    try:
+        return convert(table, kind)
+    except CapwatchError as error:
+        names = "|".join(["id(?= ')", *(key for key in _OVERRIDES if key != "limits")])
+        setting = rf"^(?:\w+\.)?(\w+)(?=: )|(?<![\w'])({names})(?![\w'])"
+        text = re.sub(setting, lambda found: flag(found[1] or found[2]), str(error))
+        raise CapwatchError(text) from None
+
+
+def flag(key: str) -> str:
+    return "--" + key.removesuffix("_hz").replace("_", "-")

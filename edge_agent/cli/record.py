@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import io
 import math
 import os
 import sys
 import time
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from edge_agent.agent.recording import Recording
 from edge_agent.agent.remote import open_samples
 from edge_agent.agent.sampler import READ_S, Sampler
+from edge_agent.cli import saving
 from edge_agent.cli.options import add_config, positive
 from edge_agent.cli.signals import on_stop
 from edge_agent.config.file import load_config
@@ -26,12 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("log", metavar="LOG", help="the CSV file to make; - is standard output")
     add_config(parser)
-    add("--seconds", type=positive, metavar="N", help="stop after this long (default: at Ctrl-C)")
+    add("--seconds", type=positive, metavar="S", help="stop after this long (default: at Ctrl-C)")
     add("--max-mb", type=positive, default=100, metavar="MB", help="the size cap (default: 100)")
+    saving.add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
+    saving.check_targets(
+        [arguments.log], [arguments.config, str(config.source.get("path", ""))], arguments.force
+    )
     with _new_log(arguments.log) as stream:
         recording = Recording(stream, arguments.max_mb * 1e6)
         sampler = Sampler(open_samples(config))
@@ -67,17 +73,30 @@ def _record(sampler: Sampler, recording: Recording, seconds: float) -> str:
 
 @contextlib.contextmanager
 def _new_log(path: str) -> Iterator[BinaryIO]:
-    """An empty file is not left behind, since it would block the next try."""
-    if path == "-":
+    """A run that records nothing leaves no empty file, and an older one as it was."""
+    if path == saving.STDOUT:
         yield sys.stdout.buffer
         return
-    if os.path.lexists(path):
-        raise CapwatchError(f"{path} exists already; choose another name")
-    with open(path, "xb") as stream:
-        try:
-            yield stream
-        except OSError as error:
-            raise CapwatchError(f"{path}: {error.strerror}") from None
-        finally:
-            if not stream.tell():
-                os.unlink(path)
+    is_new = not os.path.lexists(path)
+    try:
+        with _Log(io.FileIO(path, "a")) as stream:
+            try:
+                yield stream
+            finally:
+                if is_new and not stream.is_begun:
+                    os.unlink(path)
+    except OSError as error:
+        raise CapwatchError(f"{path}: {error.strerror}") from None
+
+
+class _Log(io.BufferedWriter):
+    """Empties the file only once there is something to put in its place."""
+
+    is_begun = False
+
+    def write(self, data: Any) -> int:
+        if data and not self.is_begun:
+            self.is_begun = True
+            if os.path.isfile(self.name):
+                self.truncate(0)
+        return super().write(data)

@@ -1,11 +1,10 @@
-"""Write one self-contained HTML page with the verdict, trends, spectrum and events."""
+"""Writes one self-contained HTML page with the verdict, trends, spectrum and events."""
 
 from __future__ import annotations
 
 import argparse
-import sys
-from pathlib import Path
 
+from edge_agent.cli import saving
 from edge_agent.cli.options import add_config
 from edge_agent.config.file import load_config
 from edge_agent.store.database import MAX_EVENTS
@@ -24,29 +23,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o",
         metavar="FILE",
         default="capwatch-report.html",
-        help="where to write it, or - for standard output (default: %(default)s)",
+        help="where to write it; - is standard output (default: %(default)s)",
     )
+    saving.add_force(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
+    saving.check_targets([arguments.output], [arguments.config], arguments.force, OPENING)
     folder, situation = state_folder(config), Situation.read(config)
     if (document := situation.document) is None:
         raise CapwatchError(f"{folder}: there is nothing to report yet; `capwatch run` fills it")
     history = History(read_history(folder), document.get("limits"))
     html = page(config, document, situation.outage, history, read_events(folder, MAX_EVENTS))
     html = html.encode("ascii", "xmlcharrefreplace").decode()  # safe under any locale
-    if arguments.output == "-":
-        sys.stdout.write(html)
-        return 0
-    path = Path(arguments.output)
-    if path.is_file() and path.stat().st_size and not _is_report(path):
-        raise CapwatchError(f"{path} exists and is no capwatch report; name another with --output")
-    path.write_text(html)
-    print(f"Wrote {path}")
+    saving.write_lines(arguments.output, [html])
+    if arguments.output != saving.STDOUT:
+        print(f"Wrote {arguments.output}")
     return 0
-
-
-def _is_report(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(OPENING)) == OPENING.encode()

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import json
 import logging
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +13,11 @@ from msgspec.structs import replace
 from edge_agent.cli import options, saving, tables
 from edge_agent.files.model_file import load_cell, model_text
 from edge_agent.files.profile import PROFILE, csv_lines, read_profile
+from edge_agent.health.report import to_json
 from edge_agent.lab.models.cell import Cell
 from edge_agent.lab.models.published import PUBLISHED
 from edge_agent.lab.models.table import MODELS
 from edge_agent.lab.models.variants import cell_with, module_of
-from edge_agent.lab.plotting import picture_format
 from edge_agent.lab.simulation.cover import cover_curves
 from edge_agent.lab.simulation.ladders import ladders_for
 from edge_agent.lab.simulation.log_fit import fit_logs
@@ -50,25 +48,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--series", type=int, default=1, metavar="N", help="cells in series")
     add("--parallel", type=int, default=1, metavar="N", help="cells in parallel")
     add("--rated-v", type=options.positive, metavar="V", help="rated voltage of one cell")
-    add("--start-v", type=float, metavar="V", help="the settled voltage at the start")
-    add("--temperature", type=float, metavar="C", help="in place of the profile's or the model's")
+    add("--start-v", type=options.finite, metavar="V", help="the settled voltage at the start")
+    add(
+        "--temperature",
+        type=options.finite,
+        metavar="C",
+        help="in place of the profile's or the model's",
+    )
     add = parser.add_argument_group("the load").add_argument
     add("--step", action="append", metavar="TEXT", help="such as 'discharge 3 A until 1.35 V'")
     add("--repeat", type=int, default=1, metavar="N", help="run the steps N times")
     add("--hold", action="store_true", help="keep each row's load until the next; do not ramp")
-    add("--current", type=options.positive, metavar="A", help="of a discharge log that has none")
-    add("--current-offset", type=float, default=0.0, metavar="A", help="what the logs read at rest")
-    add("--cutoff-v", type=float, metavar="V", help="end each log where it falls below this")
+    add("--current", type=options.current_size, metavar="A", help="of a discharge log with none")
+    add(
+        "--current-offset",
+        type=options.finite,
+        default=0.0,
+        metavar="A",
+        help="what the logs read at rest",
+    )
+    add(
+        "--cutoff-v",
+        type=options.finite,
+        metavar="V",
+        help="end each log where it falls below this",
+    )
     add("--cover", type=options.positive, metavar="A", help="cover curves for this peak current")
-    add = parser.add_argument_group("results").add_argument
+    results = parser.add_argument_group("results")
+    add = results.add_argument
     add("--compare", action="store_true", help="also run RC ladders of 1 to 3 pairs")
     add("--beside", action="append", metavar="MODEL", help="also run this published or saved one")
-    add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
     add("--csv", metavar="FILE", help="write every row; - is standard output")
     add("--spice", metavar="FILE", help="write a SPICE subcircuit")
     add("--save", metavar="FILE", help="write the model, for another run")
-    add("--force", action="store_true", help="let --csv, --spice and --save replace a file")
-    options.add_json(parser)
+    saving.add_plot(results, "the result")
+    options.add_json(results)
     tables.add_table_options(parser, PROFILE)
 
 
@@ -88,20 +102,20 @@ def run(arguments: argparse.Namespace) -> int:
         saving.write_lines(arguments.save, [model_text(cell)])
     if arguments.spice:
         start_v = cell.voltage_v if arguments.start_v is None else arguments.start_v
-        text = subcircuit(cell, Path(arguments.spice).stem, start_v, arguments.temperature)
+        name = "cell" if arguments.spice == saving.STDOUT else Path(arguments.spice).stem
+        text = subcircuit(cell, name, start_v, arguments.temperature)
         saving.write_lines(arguments.spice, [text])
-    if arguments.csv == "-":
-        sys.stdout.writelines(csv_lines(columns))
-        return 0
     if arguments.csv:
         saving.write_lines(arguments.csv, csv_lines(columns))
-    print(json.dumps(document, allow_nan=False) if arguments.json else simulation_text(document))
+    if saving.STDOUT not in (arguments.save, arguments.spice, arguments.csv):
+        print(to_json(document) if arguments.json else simulation_text(document))
     return 0
 
 
 def _check(arguments: argparse.Namespace) -> None:
     """Refuses what makes no sense before any slow work."""
     loads = sum(map(bool, (arguments.profile, arguments.step, arguments.cover)))
+    targets = (arguments.save, arguments.spice, arguments.csv)
     compares = arguments.compare or arguments.beside
     wants_load = (
         arguments.plot or arguments.csv or compares or not (arguments.spice or arguments.save)
@@ -113,7 +127,10 @@ def _check(arguments: argparse.Namespace) -> None:
             "give a load: a PROFILE, --cover A, or steps such as --step 'discharge 3 A for 5 s'",
         ),
         (compares and arguments.cover, "--cover is for one model, so not --compare or --beside"),
-        (arguments.csv == "-" and arguments.json, "--csv - and --json both use standard output"),
+        (
+            targets.count(saving.STDOUT) + arguments.json > 1,
+            "only one of --json, --csv, --spice and --save can use standard output",
+        ),
         (arguments.branches is not None and not arguments.fit_to, "--branches needs --fit-to"),
         (
             arguments.fit_to and arguments.model not in MODELS,
@@ -124,15 +141,13 @@ def _check(arguments: argparse.Namespace) -> None:
     ):
         if wrong:
             raise CapwatchError(message)
-    if arguments.plot:
-        picture_format(arguments.plot)
+    saving.check_plot(arguments)
     inputs = [
         arguments.model,
         arguments.profile,
         *(arguments.fit_to or ()),
         *(arguments.beside or ()),
     ]
-    targets = (arguments.save, arguments.spice, None if arguments.csv == "-" else arguments.csv)
     saving.check_targets(targets, inputs, arguments.force)
 
 

@@ -1,4 +1,4 @@
-"""Print the agent's verdict. Exits 0 for good, 1 for degraded, 2 for end of life or an agent
+"""Prints the agent's verdict. Exits 0 for good, 1 for degraded, 2 for end of life or an agent
 that is not running, and 3 for unknown or an error, as a monitoring plugin does."""
 
 from __future__ import annotations

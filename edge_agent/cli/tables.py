@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from edge_agent.cli.options import positive
 from edge_agent.files.options import (
@@ -32,8 +32,8 @@ def add_table_options(parser: argparse.ArgumentParser, quantities: Sequence[Quan
         help=f"a column's name or number; KEY is one of {', '.join(keys)}",
     )
     add("--unit", type=_pair, action="append", metavar="KEY=UNIT", help="a column's unit")
-    add("--delimiter", choices=DELIMITERS, help="what parts the columns")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
+    add("--delimiter", type=_named(DELIMITERS), choices=DELIMITERS, help="what parts the columns")
+    add("--decimal", type=_named(DECIMAL_MARKS), choices=DECIMAL_MARKS, help="the decimal mark")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1252")
     add("--sheet", metavar="NAME", help="the sheet of an xlsx workbook")
     if TIME.key in keys:
@@ -61,6 +61,12 @@ def report_reading(reading: Reading) -> None:
     """To standard error; a clean file needs no words."""
     if not reading.is_clean:
         print("capwatch:", "\n  ".join(map(printable, reading.lines())), file=sys.stderr)
+
+
+def _named(signs: Mapping[str, str]) -> Callable[[str], str]:
+    """An argparse type that takes a sign, such as ";", for its name."""
+    names = {sign: name for name, sign in signs.items()} | {"\\t": "tab"}
+    return lambda text: names.get(text, text)
 
 
 def _pair(text: str) -> tuple[str, str]:

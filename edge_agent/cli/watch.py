@@ -1,4 +1,4 @@
-"""Show the agent's verdict, readings and cells, live. Press q to leave."""
+"""Shows the agent's verdict, readings and cells, live. Press q to leave."""
 
 from __future__ import annotations
 

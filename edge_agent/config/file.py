@@ -46,6 +46,11 @@ class Config(Settings, frozen=True):
 def load_config(path: str | Path) -> Config:
     try:
         return convert(read_toml(Path(path)), Config)
+    except FileNotFoundError as error:
+        raise CapwatchError(
+            f"{path}: {error.strerror}; name the configuration with --config, "
+            "or write one with `capwatch init`"
+        ) from None
     except OSError as error:
         raise CapwatchError(f"{path}: {error.strerror}") from None
     except (CapwatchError, ValueError) as error:

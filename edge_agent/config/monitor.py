@@ -40,6 +40,11 @@ class Ratings(Settings, frozen=True):
                 f"rated_f × rated_ohm is {seconds:g} s, far above any supercapacitor's; "
                 f"rated_ohm is in ohms, so {self.rated_ohm:g} mΩ is {self.rated_ohm / 1e3:g}"
             )
+        if self.wiring_ohm > 100 * self.channel_ohm:
+            raise CapwatchError(
+                f"wiring_ohm is over 100 times the rated ESR; it is in ohms, "
+                f"so {self.wiring_ohm:g} mΩ is {self.wiring_ohm / 1e3:g}"
+            )
 
     @property
     def channel_f(self) -> float:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from pathlib import Path
 
 from edge_agent.config.file import load_config
 from edge_agent.doctor import broker, host, sensor, settings
@@ -18,12 +17,7 @@ def examine(path: str, seconds: float) -> Iterator[Finding]:
     try:
         config = load_config(path)
     except CapwatchError as error:
-        fix = (
-            None
-            if Path(path).exists()
-            else "write one with capwatch init, or name it with --config"
-        )
-        yield Finding(FAIL, "config", str(error), fix)
+        yield Finding(FAIL, "config", str(error))
         yield from sensor.list_devices()
         return
     folder = state_folder(config)

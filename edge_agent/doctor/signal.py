@@ -51,18 +51,25 @@ def grain(values: Floats) -> Grain:
 def current_sign(time_s: Floats, voltage_v: Floats, current_a: Floats) -> int:
     """1 if a positive current raises the voltage, -1 if it lowers it, and 0 if that is unclear.
 
-    Each change of voltage is R × the change of current, plus the charge over C. Both coefficients
-    are positive in any capacitor, so it needs no ratings.
+    R and 1/C are positive in any capacitor, so it needs no ratings.
+    """
+    signs = set(np.sign(rough_circuit(time_s, voltage_v, current_a)).tolist()) - {0}
+    return int(signs.pop()) if len(signs) == 1 else 0
+
+
+def rough_circuit(time_s: Floats, voltage_v: Floats, current_a: Floats) -> Floats:
+    """R and 1/C, each 0 if it does not stand out of the noise.
+
+    Each change of voltage is R × the change of current, plus the charge over C.
     """
     lag = max(min(round(_LAG_S * timing(time_s).rate_hz), len(time_s) // 12), 1)
     charge = np.cumsum(np.diff(time_s, prepend=time_s[0]).clip(0) * current_a)
     rises = np.diff(voltage_v[::lag])
     causes = np.diff(np.column_stack((current_a, charge))[::lag], axis=0)
     if rises.size < 5:
-        return 0
+        return np.zeros(2)
     inverse = np.linalg.pinv(causes.T @ causes)
     gains = inverse @ causes.T @ rises
     variance = float(np.sum((rises - causes @ gains) ** 2)) / (rises.size - 2)
     errors = np.sqrt(np.abs(variance * np.diag(inverse)))
-    signs = set(np.sign(gains[np.abs(gains) > _SURE * errors]).tolist())
-    return int(signs.pop()) if len(signs) == 1 else 0
+    return np.where(np.abs(gains) > _SURE * errors, gains, 0.0)

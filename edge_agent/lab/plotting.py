@@ -9,6 +9,7 @@ from typing import Any
 from hw.errors import CapwatchError, require
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+MARK = "Drawn by capwatch"  # in each picture's metadata, so that a later run knows its own
 _DOTS_PER_INCH = 100
 
 
@@ -38,8 +39,9 @@ def picture_format(path: str | Path) -> str:
 
 def save_figure(figure: Any, path: str | Path) -> None:
     """Draws in memory first, so that a failure leaves an older picture as it was."""
-    picture = io.BytesIO()
-    figure.savefig(picture, format=picture_format(path), dpi=_DOTS_PER_INCH)
+    picture, ending = io.BytesIO(), picture_format(path)
+    mark = {"pil_kwargs": {"comment": MARK}} if "j" in ending else {"metadata": {"Creator": MARK}}
+    figure.savefig(picture, format=ending, dpi=_DOTS_PER_INCH, **mark)
     try:
         Path(path).write_bytes(picture.getvalue())
     except OSError as error:

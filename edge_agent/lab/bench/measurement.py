@@ -100,6 +100,10 @@ def _measure(
             f"its voltage reaches {volts.max():.4g} V, but the rating is {setup.channel_v:g} V; "
             "check --rated-v, --series and --unit voltage=UNIT"
         )
+    if (drop_v := setup.wiring_ohm * float(np.abs(block.current_a).max())) > setup.channel_v:
+        raise CapwatchError(
+            f"the wiring would drop {drop_v:.3g} V, more than the rating; --wiring-ohm is in ohms"
+        )
     method, trace = method_named(name), Trace(block.time_s, volts, block.current_a)
     cycles = method.evaluate(trace, setup)
     if number is not None and not 1 <= number <= len(cycles):

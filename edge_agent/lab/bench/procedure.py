@@ -32,6 +32,8 @@ class Setup:
 
     def __post_init__(self) -> None:
         self.ratings(1.0)
+        if self.wiring_ohm < 0:
+            raise CapwatchError(f"--wiring-ohm must be 0 or more, not {self.wiring_ohm:g}")
         if self.iec_class not in (None, *CLASS_CURRENTS):
             raise CapwatchError(f"the IEC class must be 1, 2, 3 or 4, not {self.iec_class}")
         for high, low in (self.line_window, self.capacitance_window):

@@ -111,7 +111,7 @@ def test_without_ratings_it_guesses_none_and_never_overwrites(tmp_path, monkeypa
     monkeypatch.setattr(init, "INSTALLED_CONFIG", f"{tmp_path}/absent/capwatch.toml")
     assert "Fill in rated_f, rated_ohm, rated_v" in capwatch("init").out
     assert "rated_f" in capwatch("status", "--config", "capwatch.toml").err
-    assert "exists; --force" in capwatch("init", *CELL).err
+    assert "add --force" in capwatch("init", *CELL).err
     assert capwatch("init", *CELL, "--force").code == 0
     assert load_config("capwatch.toml").cell.rated_f == 350
 

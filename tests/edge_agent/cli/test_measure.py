@@ -44,7 +44,7 @@ def test_a_log_with_no_current(tmp_path):
     assert "--current A" in capwatch(*words).err
     result = capwatch(*words, "--current", -2.7, "--json")
     assert result.json["baseline"] == approx({"capacitance_f": 25, "esr_ohm": 0.025}, rel=1e-3)
-    assert "warning: the voltage is held for 20 s" in result.err
+    assert "capwatch: the voltage is held for 20 s" in result.err
 
 
 def test_a_voltammogram_with_no_time(tmp_path):

@@ -41,10 +41,20 @@ def test_the_cap_ends_the_log_on_a_whole_line(site):
     assert data.endswith(b"\n")
 
 
-def test_a_file_is_never_overwritten(site):
+def test_a_file_is_not_overwritten_unasked(site):
     (site.folder / "raw.csv").write_text("precious")
-    assert "exists already" in record(site).err
+    assert "add --force" in record(site).err
     assert (site.folder / "raw.csv").read_text() == "precious"
+
+
+def test_force_replaces_a_file_only_once_there_are_samples(site):
+    (log := site.folder / "raw.csv").write_text("precious" * 10_000)
+    site.configure()
+    assert "nothing was recorded" in record(site, "--seconds", 0.1, "--force").err
+    assert log.read_text() == "precious" * 10_000
+    site.configure(source={"kind": "simulator"})
+    assert record(site, "--max-mb", 0.001, "--force").code == 0
+    assert log.read_text().startswith("time_s,") and "precious" not in log.read_text()
 
 
 def test_an_absent_sensor_leaves_no_empty_file(site):

@@ -1,0 +1,71 @@
+"""Why a log and its ratings disagree, in terms of the flags of `analyze`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edge_agent.config.monitor import Ratings
+from edge_agent.doctor import signal
+from edge_agent.views.units import quantity
+from hw.source import Block
+from kernels.arrays import Floats
+
+_THOUSANDFOLD = (300, 3000)
+_FAR_BELOW = 0.03
+
+
+class LogDoctor:
+    """Keeps the block in which the load varies most, since that shows the cell best."""
+
+    def __init__(self, cell: Ratings) -> None:
+        self._cell = cell
+        self._block: Block | None = None
+        self._swing_a = -1.0
+
+    def see(self, block: Block) -> None:
+        if len(block) and (swing_a := float(np.ptp(block.current_a))) > self._swing_a:
+            self._block, self._swing_a = block, swing_a
+
+    def advice(self, alarms: Sequence[str]) -> Iterator[str]:
+        if "current_sign" in alarms:
+            yield "the current's sign is reversed; --invert-current turns it round"
+        if "wrong_units" in alarms and self._block:
+            known = np.isfinite(self._block.voltage_v).all(axis=1)
+            if known.any():
+                time_s, amps = self._block.time_s[known], self._block.current_a[known]
+                yield self._mismatch(time_s, self._block.voltage_v[known], amps)
+
+    def _mismatch(self, time_s: Floats, volts: Floats, amps: Floats) -> str:
+        cell, levels = self._cell, np.median(volts, axis=0)
+        if levels.size > 1 and not cell.taps and (np.diff(levels) > 0.5 * levels[0]).all():
+            return "its cell voltages look cumulative; if they are, give --taps"
+        found = f"it reads {quantity(levels[0], 'V', 3)}"
+        ohm, per_farad = np.abs(signal.rough_circuit(time_s, volts[:, 0], amps))
+        farad_ratio = ohm_ratio = 1.0
+        if ohm and per_farad:
+            found += f", and acts as roughly {quantity(1 / per_farad, 'F', 2)} and "
+            found += quantity(ohm, "Ω", 2)
+            farad_ratio, ohm_ratio = 1 / per_farad / cell.channel_f, ohm / cell.channel_ohm
+        return (
+            f"{found}, but the ratings give {cell.channel_v:g} V, "
+            f"{quantity(cell.channel_f, 'F', 3)} and {quantity(cell.channel_ohm, 'Ω', 3)}; "
+            + _likely_fix(levels[0] / cell.channel_v, farad_ratio, ohm_ratio)
+        )
+
+
+def _likely_fix(volt_ratio: float, farad_ratio: float, ohm_ratio: float) -> str:
+    """Each is what the log shows, over the rating."""
+    low, high = _THOUSANDFOLD
+    if volt_ratio > low:
+        return "if it is in millivolts, give --unit voltage=mV"
+    if volt_ratio > 1.15:
+        return "for a module measured as a whole, give --series N"
+    if low < farad_ratio < high and ohm_ratio < _FAR_BELOW:
+        return "if the current is in milliamperes, give --unit current=mA"
+    if low < farad_ratio < high:
+        return "if the time is in milliseconds, give --unit time=ms"
+    if ohm_ratio < _FAR_BELOW and 0.5 < farad_ratio < 2:
+        return "--rated-ohm is in ohms, not milliohms"
+    return "check the ratings, --series, --parallel and the columns' units"
