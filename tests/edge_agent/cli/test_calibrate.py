@@ -53,7 +53,7 @@ def test_an_unlikely_gain_is_warned_of(calibrate):
         (AT_REST, ["--channel", "voltage_v"], "give --reference"),
         (AT_REST, ["--channel", "curent_a"], "did you mean 'current_a'"),
         (AT_REST, ["--channel", "cell2_v", "--reference", 2], "has no cell2_v"),
-        (AT_REST, ["--reference", "nan"], "must be a number"),
+        (AT_REST, ["--reference", "nan"], "expected a number"),
         (LOADED, ["--reference", 0], "says nothing of the gain"),
         ("", ["--reference", 10], "too small or unsteady"),
         (AT_REST + "rate_hz = 0.1\n", [], "give more --seconds"),

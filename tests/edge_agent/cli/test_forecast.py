@@ -101,8 +101,8 @@ def test_plot_draws_a_picture(tmp_path, rows):
     [
         (["--rated-ohm", 0.0000024], "--unit esr=UNIT"),
         (["--at-voltage", 48], "far above the rated 2.5 V"),
-        (["--at-temperature", "nan"], "between -60 and 150"),
-        (["--halving-v", 100], "halving_v"),
+        (["--at-temperature", "300"], "between -60 and 150"),
+        (["--halving-v", 100], "--halving-v"),
         (["--cell", 2], "a history file holds one cell"),
         (["--plot", "life.txt"], "must end in .png"),
     ],

@@ -123,7 +123,7 @@ def test_without_ratings_it_guesses_none_and_never_overwrites(tmp_path, monkeypa
         (("--source", "seriel"), "did you mean 'serial'"),
         (("--source", "simulator"), "needs a cell"),
         ((*CELL, "--source", "simulator", "--port", "x"), "has no setting 'port'"),
-        ((*CELL, "--rated-ohm", 2.4), "rated_ohm is in ohms"),
+        ((*CELL, "--rated-ohm", 2.4), "--rated-ohm is in ohms"),
         (("--id", "a/b"), "MQTT topic"),
         (("--mqtt", "localhost"), "must look like mqtt://"),
         (("--home-assistant",), "needs its broker"),

@@ -78,5 +78,5 @@ def test_it_overwrites_an_earlier_report_only(tmp_path, monkeypatch):
     before = stopped_agent(config, ageing_reports(2)).read_text()
     for _ in range(2):
         assert capwatch("report", "--config", config).out == "Wrote capwatch-report.html\n"
-    assert "no capwatch report" in capwatch("report", "--config", config, "-o", config).err
+    assert "already uses" in capwatch("report", "--config", config, "-o", config).err
     assert config.read_text() == before
