@@ -56,11 +56,9 @@ class Keeper:
 
     def start(self, no_data: str | None = None) -> None:
         """Make the first document of a run, so that the verdict is out before any sample."""
-        if self.mismatch:
+        if cause := self.mismatch:
             self._start_afresh()
-            self._reset = (
-                f"learning has started again, and the old store is archived: {self.mismatch}"
-            )
+            self._reset = f"learning has started again, and the old store is archived: {cause}"
         for name, reason in ({"no_data": no_data} | self._store_alarms()).items():
             self._changes(name, reason)
         self.report()

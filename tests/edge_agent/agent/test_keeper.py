@@ -95,6 +95,7 @@ def test_other_ratings_start_afresh_with_an_alarm_and_an_archive(site, cell):
         health = site.health()
         assert (health["state"], health["alarms"]) == ("unknown", ["store_reset"])
         assert health["seq"] == seq + 1
+        assert "rated_f = 350" in health["alarm_reasons"]["store_reset"]
         health = feed(keeper, Simulator(**other, rate_hz=20), 300)
         assert (health["state"], health["alarms"]) == ("good", [])
     [archive] = (site.state / "archive").iterdir()
