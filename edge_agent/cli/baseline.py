@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import json
 import logging
-import math
-import sys
-from pathlib import Path
 from typing import Any
 
 from edge_agent.agent.commands import Command, Figures
 from edge_agent.agent.remote import carry_out
+from edge_agent.cli.bench_result import KEYS, read_result
 from edge_agent.cli.options import add_config, add_json, positive
 from edge_agent.config.file import Config, load_config
 from edge_agent.health.report import to_json
 from edge_agent.views import units
 from edge_agent.views.text import table, wrapped
 from hw.errors import CapwatchError
-from hw.settings import convert
-
-_KEYS = ("capacitance_f", "esr_ohm")
-_MAX_RESULT_BYTES = 10_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
-    results = {path: _read_result(path, config) for path in dict.fromkeys(arguments.results)}
+    results = {path: read_result(path, config) for path in dict.fromkeys(arguments.results)}
     figures: dict[str, Any] = {}
-    for key in _KEYS:
+    for key in KEYS:
         each = [getattr(results[path], key) for path in arguments.results]
         if not getattr(arguments, key) and any(each) and None in each:
             raise CapwatchError(f"{arguments.results[each.index(None)]}: it has no {key}")
@@ -57,30 +50,6 @@ def run(arguments: argparse.Namespace) -> int:
         logging.warning("%s", warning)
     print(to_json(reply) if arguments.json else _describe(reply["baseline"], config))
     return 0
-
-
-def _read_result(path: str, config: Config) -> Command:
-    """`measure` says under "baseline" which of its figures are fit to be a reference."""
-    name = "standard input" if path == "-" else path
-    with sys.stdin.buffer if path == "-" else Path(path).open("rb") as stream:
-        data = stream.read(_MAX_RESULT_BYTES)
-    try:
-        result = json.loads(data)  # which also reads the UTF-16 that PowerShell writes
-        offered = result.get("baseline", result)
-        found = convert({key: offered.get(key) for key in _KEYS} | {"command": "baseline"}, Command)
-        tested_v = float(result.get("rated_v") or config.cell.channel_v)
-    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
-        raise CapwatchError(f"{name}: this is not the output of capwatch measure --json") from None
-    except CapwatchError as error:
-        raise CapwatchError(f"{name}: {error}") from None
-    if not (found.capacitance_f or found.esr_ohm):
-        raise CapwatchError(f"{name}: it has no figure that can serve as a baseline")
-    if not math.isclose(tested_v, config.cell.channel_v, rel_tol=0.2):
-        raise CapwatchError(
-            f"{name}: that test was of a {tested_v:g} V part, but each voltage that the agent "
-            f"measures is rated {config.cell.channel_v:g} V"
-        )
-    return found
 
 
 def _listed(figures: Figures | None) -> tuple[float, ...]:
@@ -99,7 +68,7 @@ def _describe(cells: list[dict[str, Any]], config: Config) -> str:
     lines = ["Baseline recorded.", "", *table([("Cell", "Capacitance", "ESR"), *rows], ">>>")]
     unused = [
         f'{name}_reference = "baseline"'
-        for name, key in zip(("capacitance", "esr"), _KEYS, strict=True)
+        for name, key in zip(("capacitance", "esr"), KEYS, strict=True)
         if getattr(config.limits, f"{name}_reference") == "rated" and cells[0][key]
     ]
     if unused:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from edge_agent.config.monitor import Limits
 from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, UNKNOWN
-from edge_agent.health.verdict import GOOD_PERCENT
+from edge_agent.health.verdict import GOOD_PERCENT, Scale
 from edge_agent.lab.bench.measurement import Measurement
 
 _WORST_FIRST = (END_OF_LIFE, DEGRADED, UNKNOWN, GOOD)
@@ -24,15 +24,15 @@ def judge(result: Measurement, limits: Limits) -> Verdict:
     if not (result.setup.rated_f and result.setup.rated_ohm):
         return Verdict()
     ratings, (least, most) = result.setup.ratings(result.setup.rated_f), limits.ratios
+    capacitance = Scale("capacitance", ratings.channel_f, least, "rated")
+    esr = Scale("ESR", ratings.channel_ohm, most, "rated")
     by_capacitance, words = (100.0, 0.0), ["capacitance is not measured", "ESR is not measured"]
     if result.capacitance_f is not None:
-        ratio = result.capacitance_f / ratings.channel_f
-        by_capacitance = (_health(ratio, least),) * 2
-        words[0] = f"capacitance is {ratio:.0%} of rated (limit {least:.0%})"
-    by_esr = [_health(ohms / ratings.channel_ohm, most) for ohms in result.esr_range_ohm]
+        by_capacitance = (_health(capacitance, result.capacitance_f),) * 2
+        words[0] = capacitance.words(result.capacitance_f)
+    by_esr = [_health(esr, ohms) for ohms in result.esr_range_ohm]
     if result.esr_ohm is not None:
-        words[1] = f"ESR is {result.esr_ohm / ratings.channel_ohm:.2f}× rated (limit {most:g}×)"
-        words[1] += "" if result.esr_is_sound else ", but in doubt"
+        words[1] = esr.words(result.esr_ohm) + ("" if result.esr_is_sound else ", but in doubt")
     best, worst = map(min, by_capacitance, by_esr)
     reason = "; ".join(words)
     if _state(best) == _state(worst):
@@ -49,8 +49,8 @@ def judge_module(cells: Sequence[Verdict]) -> Verdict:
     return cells[worst]._replace(reason=f"cell {worst + 1}: {cells[worst].reason}")
 
 
-def _health(ratio: float, limit: float) -> float:
-    return min(max(100 * (ratio - limit) / (1 - limit), 0.0), 100.0)
+def _health(scale: Scale, value: float) -> float:
+    return min(max(scale.percent(value), 0.0), 100.0)
 
 
 def _state(soh_percent: float) -> str:
