@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from edge_agent.cli.parser import Parser
-from edge_agent.cli.terminal import spell_out_symbols
+from edge_agent.cli.terminal import prepare_streams
 from hw.errors import CapwatchError, suggest
 
 # Each is a module of this package, with `add_arguments(parser)` and `run(arguments) -> int`. It
@@ -53,7 +53,7 @@ def main(words: Sequence[str] | None = None) -> int:
     if name in _HELP and rest and rest[0] in COMMANDS:
         name, rest = rest[0], ["--help"]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny; its threads spin
-    spell_out_symbols()
+    prepare_streams()
     logging.basicConfig(format="capwatch: %(message)s", force=True)
     try:
         try:
@@ -66,10 +66,14 @@ def main(words: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (CapwatchError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename and error.strerror
-        text = f"{error.filename}: {error.strerror}" if named else error  # type: ignore[union-attr]
-        print(f"capwatch: {text}", file=sys.stderr)
+        print(f"capwatch: {_message(error)}", file=sys.stderr)
         return getattr(sys.modules.get(f"{__package__}.{name}"), "ERROR_EXIT", ERROR_EXIT)
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
 
 
 def _run(name: str, words: Sequence[str]) -> int:

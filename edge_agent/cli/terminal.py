@@ -1,9 +1,10 @@
-"""Spells Ω, ° and their kin in ASCII on a terminal that lacks them."""
+"""Makes standard output and error safe to print to, whatever they are."""
 
 from __future__ import annotations
 
 import codecs
 import io
+import os
 import sys
 
 _HANDLER = "capwatch-spelt"
@@ -11,9 +12,12 @@ _SPELT = {"Ω": "ohm", "µ": "u", "°": "", "×": "x", "±": "+/-", "…": "..."
 _SPELT |= {"·": "*", "²": "^2", "√": "sqrt ", "γ": "gamma", "τ": "tau", "χ": "chi", "∞": "inf"}
 
 
-def spell_out_symbols() -> None:
+def prepare_streams() -> None:
+    """A terminal that lacks Ω, ° and their kin gets them spelt out."""
     codecs.register_error(_HANDLER, _spelt)
-    for stream in (sys.stdout, sys.stderr):
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # closed, as by `>&-`
+            setattr(sys, name, stream := open(os.devnull, "w"))  # noqa: SIM115
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_HANDLER)
 

@@ -51,7 +51,7 @@ def document(**changes):
 
 
 def unknown_document(**changes):
-    """Before any load: only the names of the contract, and all figures null."""
+    """Before any load: only the keys that are always there, and all figures null."""
     known = {"schema": 1, "id": "ups-1", "seq": 1, "elapsed_s": 0.0, "alarms": [], "cells": []}
     verdict = {"state": "unknown", "reason": "no load has been seen yet"}
     return dict.fromkeys(list(document())[:19]) | known | verdict | changes

@@ -13,7 +13,7 @@ def path(tmp_path):
     return write_csv(tmp_path / "history.csv", plain_life())
 
 
-def test_json_has_the_contracts_keys(path):
+def test_json_has_the_promised_keys(path):
     result = capwatch("forecast", path, *FLAGS, "--json")
     low, high = result.json["remaining_interval_h"]
     assert low < 5000 < high

@@ -121,6 +121,12 @@ def test_an_ascii_terminal_keeps_the_units():
     assert b"350 F, 3.20 mohm" in done.stdout
 
 
+def test_the_exit_code_serves_with_standard_output_closed():
+    capwatch("init", *RATINGS.split(), "--state-dir", "state")
+    done = subprocess.run(["sh", "-c", '"$@" >&-', "sh", *COMMAND, "status"], capture_output=True)
+    assert (done.returncode, done.stderr) == (2, b"")
+
+
 def test_a_closed_pipe_ends_it_quietly():
     reading, writing = os.pipe()
     os.close(reading)
