@@ -17,6 +17,8 @@ MAX_BYTES = 1 << 20
 _SINGLE_QUOTES = "put a path with backslashes in 'single quotes'"
 # What to say of a line that TOML refuses, by what is on it.
 _HINTS = (
+    (r"^```", "remove the lines of backticks"),
+    (r"^\w[^=\"]*[,;\t][^=]*[,;\t][^=]*$", "this looks like a table, not a configuration"),
     (r"[“”„\u2018\u2019]", "use straight quotes"),
     (r'"[^"]*\\', _SINGLE_QUOTES),
     (r"=\s*-?\d+,\d", "write a decimal point, not a comma"),

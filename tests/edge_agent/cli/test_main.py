@@ -59,6 +59,7 @@ def test_every_reader_names_the_file_and_the_cause(reader, name, cause):
         (f"analyze history.csv {RATINGS}", "history.csv: it looks like a history, for `forecast`"),
         (f"forecast z.csv {RATINGS}", "among 'frequency_hz', 'real_ohm'"),
         ("fit log.csv", "log.csv: it looks like a log, for `analyze`"),
+        ("analyze log.csv --config log.csv", "looks like a table, not a configuration"),
         ("analyse log.csv", "did you mean 'analyze'"),
         ("--config a.toml status", "the command comes first"),
         ("run a.toml", "put --config before it"),

@@ -77,3 +77,9 @@ def test_damage_gives_a_configuration_or_one_message(tmp_path_factory, place, ju
         assert load_config(path).cell.rated_f > 0
     except CapwatchError as error:
         assert str(error).startswith(str(path))
+
+
+def test_a_pasted_code_fence_is_named(tmp_path):
+    (path := tmp_path / "a.toml").write_text('```toml\nid = "a"\n```\n')
+    with pytest.raises(CapwatchError, match="remove the lines of backticks"):
+        load_config(path)
