@@ -9,6 +9,7 @@ from edge_agent import Config, Ratings
 from edge_agent.pipeline import Pipeline
 from hw.simulator import Simulator
 from hw.source import Block
+from tests.support.schema import check_document
 
 RATED = {"rated_f": 350.0, "rated_ohm": 0.0024, "rated_v": 2.5}
 RATINGS = Ratings(**RATED)
@@ -39,6 +40,7 @@ class Run:
         for block in blocks:
             self.documents += [report.document for report in self.pipeline.feed(block)]
         self.last = self.pipeline.report().document
+        check_document(self.last)
         self.documents.append(self.last)
         return self
 

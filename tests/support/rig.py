@@ -15,6 +15,7 @@ from edge_agent.config.file import load_config
 from edge_agent.store import reader
 from tests.support.broker import wait_for
 from tests.support.command import COMMAND
+from tests.support.schema import check_document
 from tests.support.store_writer import CELL, cut_power
 from tests.support.terminal import Terminal
 
@@ -64,7 +65,9 @@ class Site:
 
     def until(self, condition):
         """The first newest document for which `condition` holds."""
-        return wait_for(lambda: (health := self.health()) and condition(health) and health)
+        found = wait_for(lambda: (health := self.health()) and condition(health) and health)
+        check_document(found)
+        return found
 
     def events(self):
         return reader.read_events(self.state, 10_000)
