@@ -74,7 +74,8 @@ def simulated(seeds: int) -> None:
         widths = np.median(table[:, 1], axis=0)
         print(
             f"| {name} | {worst[0, 0]:.2f}% | {worst[0, 1]:.2f}% | {widths[0]:.1f}%, "
-            f"{widths[1]:.1f}% | {table[:, 2].mean():.0f}% | {worst[3, 0]:.1f}% | {worst[3, 1]:.1f}% |"
+            f"{widths[1]:.1f}% | {table[:, 2].mean():.0f}% | "
+            f"{worst[3, 0]:.1f}% | {worst[3, 1]:.1f}% |"
         )
 
 
