@@ -94,6 +94,7 @@ def check_current(screen: Record, frames: Records, scratch: Floats) -> None:
     """Mark the frames whose current cannot be trusted, and describe the rest."""
     _learn_character(screen, frames)
     _mark_runs(screen, frames)
+    screen.bend_a = 0.0
     low_a, high_a, charge_c, span_s, count = math.inf, -math.inf, 0.0, 0.0, 0
     for k in range(screen.frames):
         frame = frames[k]
@@ -108,7 +109,11 @@ def check_current(screen: Record, frames: Records, scratch: Floats) -> None:
             if k >= 2 and not (frames[k - 1].bad or frames[k - 2].bad):
                 before_a = 2 * frames[k - 1].current_a - frames[k - 2].current_a
                 scratch[count] = frame.current_a - before_a
+                screen.bend_a = max(screen.bend_a, abs(scratch[count]))
                 count += 1
+            if k >= 8 and not (frames[k - 4].bad or frames[k - 8].bad):
+                before_a = 2 * frames[k - 4].current_a - frames[k - 8].current_a
+                screen.bend_a = max(screen.bend_a, abs(frame.current_a - before_a))
     screen.span_s, screen.mean_a = span_s, charge_c / span_s if span_s else 0.0
     screen.noise_a = robust_spread(scratch, count) / math.sqrt(6)
     screen.stepped = high_a - low_a > 10 * screen.noise_a + 1e-6 * screen.typical_a

@@ -76,6 +76,8 @@ def _esr(model: Record, track: Record, belief: Record) -> tuple[float, float, fl
     variance = (belief.esr_ohm[1] ** 2 + (0.7 * skew_ohm) ** 2 + locked_ohm2) / ohm**2
     if skew_ohm < 0 and belief.theta[OHM] == 0:  # it is read earlier than the model can follow
         variance += 0.2**2
+    # A load that only ever changes slowly cannot tell resistance from the slower modes.
+    variance += (0.4 * track.smooth) ** 2
     # Above the band that the samples show, the ESR goes on falling by an unknown amount.
     seen_s = max(model.times_s[1], track.step_s / 2)
     variance += (0.15 * min(max(math.log10(model.esr_rad_per_s * seen_s), 0.0), 2.0)) ** 2

@@ -101,6 +101,10 @@ def _note_conditions(
         blur = screen.noise_a**2 / (work.bank.recent_a**2 + screen.noise_a**2 + 1e-30)
         track.cold += gain * (cold - track.cold)
         track.blur += gain * (blur - track.blur)
+        if screen.bend_a > 20 * screen.noise_a:
+            track.smooth = 0.0
+        elif screen.stepped:
+            track.smooth += (1 - track.smooth) * min(screen.span_s / 86400, 1.0)
 
 
 @part

@@ -160,16 +160,19 @@ def _judge_response(
 @part
 def _describe(screen: Record, channel: Record, frames: Records, volts: Floats) -> float:
     """Set the channel's mean, and return how far it moved. Both are NaN if readings are missing."""
-    low_v, high_v, total_v, count = math.inf, -math.inf, 0.0, 0
+    low_v, high_v, moved_v, total_v, count = math.inf, -math.inf, 0.0, 0.0, 0
     for k in range(screen.frames):
+        if frames[k].after_gap:  # anything may have happened in it
+            low_v, high_v = math.inf, -math.inf
         if not (frames[k].bad and math.isnan(volts[k])):
             low_v, high_v = min(low_v, volts[k]), max(high_v, volts[k])
+            moved_v = max(moved_v, high_v - low_v)
             total_v += volts[k]
             count += 1
     channel.mean_v = total_v / count if count else math.nan
     if count and math.isnan(total_v):
         channel.faults |= OPEN
-    return math.nan if math.isnan(channel.mean_v) else high_v - low_v
+    return math.nan if math.isnan(channel.mean_v) else moved_v
 
 
 @part
@@ -227,6 +230,8 @@ def check_window(
             racing = moved_v > screen.rated_v * max(0.05, 3e-3 * screen.span_s)
             if channel.moved and racing and not (heavy or screen.stepped or channel.standing):
                 fault = STUCK  # the current reads nothing
+                if largest_a == 0:  # as a sensor does that sees only one direction
+                    screen.rails_a[0] = screen.rails_a[1] = 0.0
         channel.faults |= fault | channel.standing | (SKEW if channel.leads else 0)
         channel.usable &= not channel.faults & (STUCK | CLIPPED | OPEN | SIGN | UNITS | SKEW)
     screen.loaded = any_moved and (screen.stepped or largest_a > 2e-3 * screen.typical_a)

@@ -104,6 +104,8 @@ def looks_clean(screen: Record, channels: Records, next_a: float) -> bool:
 @part
 def mend_spikes(screen: Record, channels: Records, next_s: float, next_a: float) -> None:
     """Replace a one-sample excursion that the other channel does not share. A real pulse stays."""
+    if not is_usual(screen, next_s - screen.held_s):
+        return
     drop_v = excursion(screen.last_a, screen.held_a, next_a) * screen.rated_ohm
     volts_per_a = (screen.held_s - screen.last_s) / screen.rated_f
     echo_v, watching = 0.0, 0

@@ -45,6 +45,7 @@ TRACK = record_type(
     rest=(float, (SIDE, SIDE)),  # the last idle window, which shows the offset when load begins
     step_s=float,  # between samples
     skew_stated=bool,
+    smooth=float,  # from 0 just after a sharp change of current, to 1 if there has been none
     blur=float,  # the current's noise over its size, squared
     cold=float,  # the share of the ESR that was put down to temperature of late
     locked=float,  # the log-odds that the load's steps keep time with the samples
@@ -96,8 +97,10 @@ def _is_impossible(model: Record, belief: Record) -> bool:
 
 
 @part
-def _is_gain_change(held: Record, rival: Record) -> bool:
-    """A sensor's gain scales resistance and 1/C alike. Wear does not."""
+def _is_gain_change(model: Record, held: Record, rival: Record) -> bool:
+    """A sensor's gain scales resistance and 1/C alike. Wear does not, nor does it add farads."""
+    if rival.scale_per_f * model.rated_f < 0.6 and rival.scale_per_f < 0.8 * held.scale_per_f:
+        return True
     if not (is_measured(rival.esr_ohm, 0.1) and is_measured(rival.elastance_per_f, 0.05)):
         return False
     ohmic = math.log(rival.esr_ohm[0] / held.scale_ohm)
@@ -197,7 +200,7 @@ def _contest(
         track.support = 1
     beliefs[RIVAL] = trial[0]
     if track.support >= _CONFIRMING_WINDOWS:
-        if _is_gain_change(held, rival):
+        if _is_gain_change(model, held, rival):
             track.standing |= GAIN
             return GAIN
         beliefs[HELD] = rival

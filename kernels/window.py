@@ -109,6 +109,7 @@ SCREEN = record_type(
     mean_a=float,
     noise_a=float,
     stepped=bool,  # the current changed by more than its noise
+    bend_a=float,  # its largest second difference, over one frame or four
     loaded=bool,
     after_gap=bool,  # a long one
     revisits=int,  # 1 and 2 as bits: the current came back to the low or the high plateau

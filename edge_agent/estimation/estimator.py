@@ -22,7 +22,7 @@ class Estimator:
         self.works = np.zeros(1, WORK)
         self.works["loaded_at_s"] = -math.inf
         self.tracks = np.zeros(cells, TRACK)
-        self.tracks["useful_at_s"] = math.nan
+        self.tracks["useful_at_s"], self.tracks["smooth"] = math.nan, 1.0
         self.beliefs = np.zeros((cells, 2), BELIEF)
         self.beliefs["capacitance_f"] = math.nan
         self.beliefs["scale_ohm"], self.beliefs["scale_per_f"] = model.rated_ohm, 1 / model.rated_f

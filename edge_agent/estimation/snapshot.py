@@ -31,6 +31,7 @@ _TRACK_FIELDS = (
         "skew_stated",
         "cold",
         "blur",
+        "smooth",
         "locked",
     ),
 )

@@ -64,6 +64,7 @@ class Verdict:
     def update(self, figures: Figures, now_s: float, trusted: bool = True) -> None:
         """Figures that are not `trusted` give no new verdict, for the cell or against it."""
         wanted = self._called_for(figures)
+        trusted &= wanted == GOOD or not figures.contested
         if not trusted and wanted != self.state:
             wanted = UNKNOWN if self.state == GOOD else self.state
         if wanted == self.state:
@@ -133,7 +134,7 @@ class Verdict:
     @staticmethod
     def _doubt(span: str, known: list[int], contested: bool, worst_percent: float) -> str:
         if known == [0]:
-            return "the ESR is not known yet: that takes a step in the current"
+            return "the ESR is not known yet: that takes a step in the current, and samples to catch it"
         if known == [1]:
             return "the capacitance is not known yet: that takes a longer or heavier load"
         if contested:

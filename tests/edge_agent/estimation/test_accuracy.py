@@ -119,6 +119,14 @@ def test_a_load_without_steps(shape):
     assert run.alarms == set()
 
 
+def test_a_load_that_only_changes_slowly_leaves_the_esr_in_doubt():
+    t = np.arange(0, 900, 0.1)
+    cell = simulator(rate_hz=100)
+    cell.load(duty.profile(t, 4 * np.cos(2 * math.pi * 0.01 * t)))
+    low, high = Run(rows(cell.take(890), slice(500, None))).last["esr_interval_ohm"] or (0, 1)
+    assert low < cell.truth()[1] < high
+
+
 def test_a_steady_current_gives_no_esr():
     cell = simulator(duty="steps", steps=[(100, -5)], start_v=2.45)
     run = Run(rows(cell.take(90), slice(500, None)))

@@ -195,6 +195,31 @@ def test_a_change_of_gain_is_no_verdict(gain):
     assert_near(run.last, cell.truth(), (0.5, 1))
 
 
+def test_a_voltage_that_halves_adds_no_capacitance():
+    cell = simulator()
+    block = cell.take(1200)
+    block.voltage_v[30_000:] /= 2
+    run = Run(block)
+    assert run.last["capacitance_f"] == pytest.approx(cell.truth()[0], rel=0.01)
+    assert "sensor_gain" in run.last["alarms"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sensor_that_sees_only_discharge_blames_nothing(seed):
+    block = simulator(seed=seed).take(1800)
+    run = Run(replace(block, current_a=np.minimum(block.current_a, 0)))
+    assert not {"degraded", "end_of_life"} & set(run.states)
+    assert "sensor_clipped" in run.alarms
+
+
+def test_gaps_raise_nothing_else():
+    cell = simulator()
+    block = cell.take(3000)
+    run = Run(rows(block, block.time_s % 40 < 6))
+    assert (run.states, run.alarms) == (["good"], {"sample_gap"})
+    assert_near(run.last, cell.truth(), (1, 2))
+
+
 def test_a_quiet_sensor_that_clips():
     cell = simulator(current_noise_a=0, current_step_a=0.01)
     run = Run(cell.take(300))
