@@ -11,11 +11,10 @@ import numpy as np
 from edge_agent.estimation.estimator import Estimator
 from edge_agent.health.alarms import cell_words
 from edge_agent.health.capability import String
-from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, UNKNOWN, Document
+from edge_agent.health.report import UNKNOWN, WORST_FIRST, Document
 from edge_agent.health.verdict import Figures, Verdict
 from kernels.arrays import Complexes, Floats
 
-_WORST_FIRST = (END_OF_LIFE, DEGRADED, UNKNOWN, GOOD)
 _SPECTRUM_HZ = 10 ** np.linspace(-2, 0, 7)  # the band that a load shows; 0.1 Hz is the fourth
 _CURVE_LEVELS = np.linspace(0.4, 1.0, 7)
 
@@ -26,8 +25,7 @@ def number(value: float, digits: int = 6) -> float | None:
 
 
 def worst_state(verdicts: Sequence[Verdict]) -> str:
-    """A cell that is not known keeps the module from being called good."""
-    return min((verdict.state for verdict in verdicts), key=_WORST_FIRST.index, default=UNKNOWN)
+    return min((verdict.state for verdict in verdicts), key=WORST_FIRST.index, default=UNKNOWN)
 
 
 def estimates(figures: Figures, order: float) -> Document:
@@ -96,7 +94,7 @@ def _numbers(values: Floats) -> list[float | None]:
 def module_verdict(cells: Sequence[Document], percents: Sequence[float]) -> Document:
     """The state and reason of the worst cell. `percents` rank cells that are in one state."""
     ranks = [
-        (_WORST_FIRST.index(cell["state"]), math.inf if math.isnan(percent) else percent)
+        (WORST_FIRST.index(cell["state"]), math.inf if math.isnan(percent) else percent)
         for cell, percent in zip(cells, percents, strict=True)
     ]
     index = min(range(len(cells)), key=ranks.__getitem__)

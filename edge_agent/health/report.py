@@ -9,6 +9,8 @@ from typing import Any
 
 SCHEMA = 1
 UNKNOWN, GOOD, DEGRADED, END_OF_LIFE = STATES = ("unknown", "good", "degraded", "end_of_life")
+# A cell that is not known keeps a module from being called good.
+WORST_FIRST = (END_OF_LIFE, DEGRADED, UNKNOWN, GOOD)
 
 Document = dict[str, Any]  # as docs/health.schema.json describes it
 Event = dict[str, Any]

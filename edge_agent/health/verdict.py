@@ -134,7 +134,7 @@ class Verdict:
     @staticmethod
     def _doubt(span: str, known: list[int], contested: bool, worst_percent: float) -> str:
         if known == [0]:
-            return "the ESR is not known yet: that takes a step in the current, and samples to catch it"
+            return "the ESR is not known yet: that takes a step in the current, sampled fast enough"
         if known == [1]:
             return "the capacitance is not known yet: that takes a longer or heavier load"
         if contested:

@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge_agent.config.monitor import Limits
-from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, UNKNOWN
+from edge_agent.health.report import DEGRADED, END_OF_LIFE, GOOD, UNKNOWN, WORST_FIRST
 from edge_agent.health.verdict import GOOD_PERCENT, Scale
 from edge_agent.lab.bench.measurement import Measurement
-
-_WORST_FIRST = (END_OF_LIFE, DEGRADED, UNKNOWN, GOOD)
 
 
 class Verdict(NamedTuple):
@@ -44,7 +42,7 @@ def judge_module(cells: Sequence[Verdict]) -> Verdict:
     """Its worst cell's."""
     if cells[0].state is None:
         return Verdict()
-    ranks = [(_WORST_FIRST.index(cell.state), cell.soh_percent or 0.0) for cell in cells]
+    ranks = [(WORST_FIRST.index(cell.state), cell.soh_percent or 0.0) for cell in cells]
     worst = ranks.index(min(ranks))
     return cells[worst]._replace(reason=f"cell {worst + 1}: {cells[worst].reason}")
 
