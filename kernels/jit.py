@@ -14,10 +14,13 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
+from kernels.linking import PartCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Named flags, since fastmath=True would make isnan(nan) false.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PART_OPTIONS = _OPTIONS | {"_nrt": False, "pipeline_class": PartCompiler}
 
 
 @functools.cache
@@ -51,20 +54,29 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
-def kernel(function: Function) -> Function:
-    """Compile `function` at its first call, and keep the machine code for the next process."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+def _compiled(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT=1 hands the plain function back
         with contextlib.suppress(RuntimeError):  # no writable folder: compile at each start
             compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
 
 
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call, and keep the machine code for the next process."""
+    return _compiled(function)
+
+
+def light_kernel(function: Function) -> Function:
+    """A kernel that may not allocate. Its arrays need no reference counts, so calls cost less."""
+    return _compiled(function, _nrt=False)
+
+
 def part(function: Function) -> Function:
     """A part of a kernel. It may not allocate. Called from Python, it runs as plain Python."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**_PART_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A small part of a kernel, compiled into its callers."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_PART_OPTIONS)(function))
