@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records
-from kernels.jit import inlined, kernel, part
+from kernels.jit import inlined, light_kernel, part
 
 WINDOW_S = 10.0
 WINDOW_FRAMES = 30  # at low sample rates a window lasts longer
@@ -13,10 +13,8 @@ _CLOSING_GAP_S = 60.0
 
 
 @inlined
-def add_sample(
-    screen: Record, channels: Records, frame: Record, step_s: float, next_a: float
-) -> None:
-    """Accept the held sample. The frame holds sums until it is closed."""
+def add_current(screen: Record, frame: Record, step_s: float, next_a: float) -> None:
+    """Accept the held sample's time and current. The frame holds sums until it is closed."""
     amps, change_a = screen.held_a, screen.held_a - screen.last_a
     screen.charge_c += 0.5 * (amps + screen.last_a) * step_s
     frame.time_s += screen.elapsed_s - screen.frame_start_s
@@ -34,12 +32,19 @@ def add_sample(
     frame.turns += change_a * screen.last_change_a < 0
     frame.bad |= screen.held_bad
     screen.last_s, screen.last_a, screen.last_change_a = screen.held_s, amps, change_a
-    for index in range(channels.size):
-        channel = channels[index]
-        change_v = abs(channel.held_v - channel.last_v)
-        channel.quantum_v = change_v if 1e-9 < change_v < channel.quantum_v else channel.quantum_v
-        channel.sum_v += channel.held_v
-        channel.last_v = channel.held_v
+
+
+@inlined
+def add_voltage(channel: Record) -> None:
+    change_v = abs(channel.held_v - channel.last_v)
+    channel.quantum_v = min(channel.quantum_v, change_v if change_v > 1e-9 else math.inf)
+    channel.sum_v += channel.held_v
+    channel.last_v = channel.held_v
+
+
+@inlined
+def is_over(screen: Record, elapsed_s: float) -> bool:
+    return elapsed_s - screen.frame_start_s >= 0.999 * screen.frame_s
 
 
 @inlined
@@ -47,7 +52,7 @@ def is_complete(screen: Record, frame: Record) -> bool:
     """A step ends the first frame after a gap, or there would be nothing to measure it from."""
     if frame.after_gap and abs(screen.held_a - screen.last_a) > 0.05 * screen.typical_a:
         return True
-    return screen.elapsed_s - screen.frame_start_s >= 0.999 * screen.frame_s
+    return is_over(screen, screen.elapsed_s)
 
 
 @part
@@ -89,7 +94,7 @@ def open_frame(screen: Record, frame: Record, after_gap: bool) -> None:
         screen.edge_a = screen.held_a
 
 
-@kernel
+@light_kernel
 def next_window(screens: Records, channels: Records, frames: Records, frame_v: Floats) -> None:
     """Keep the last frame, so that a step at the boundary is seen, and the unfinished one."""
     screen = screens[0]

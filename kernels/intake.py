@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 
-from kernels.arrays import Bools, Floats, Records
-from kernels.frames import add_sample, close_frame, is_complete, open_frame
-from kernels.jit import kernel
+from kernels.arrays import Bools, Floats, Record, Records
+from kernels.frames import add_current, add_voltage, close_frame, is_complete, open_frame
+from kernels.jit import inlined, light_kernel
+from kernels.runs import take_run
 from kernels.samples import (
     AFTER_GAP,
     DROP,
     FOLLOWS,
     is_possible,
+    is_time,
     is_usual,
     looks_clean,
     mend_clock,
@@ -23,10 +25,21 @@ from kernels.temperature import read_thermometers
 from kernels.thresholds import judge_frame
 from kernels.window import CLIPPED
 
-_LATEST_S = 1e13  # beyond it, a float no longer resolves milliseconds
+_LONGEST_RUN = 64  # rows that were looked at beyond a spike are looked at again
 
 
-@kernel
+@inlined
+def _place_held(screen: Record, channels: Records, next_s: float) -> int:
+    if screen.started and is_usual(screen, screen.held_s - screen.last_s):
+        return FOLLOWS
+    place = mend_clock(screen, next_s)
+    if place == DROP:
+        screen.used -= not math.isnan(channels[0].held_v)
+        screen.skipped += not math.isnan(channels[0].held_v)
+    return place
+
+
+@light_kernel
 def take_samples(
     time_s: Floats,
     voltage_v: Floats,
@@ -48,10 +61,12 @@ def take_samples(
     returns the number of the next row. Returns -1 if the block ran out first.
     """
     screen = screens[0]
-    for row in range(start, time_s.size):
+    coming = start
+    while coming < time_s.size:
+        row, coming = coming, coming + 1
         next_s, next_a = time_s[row], current_a[row]
         blank = not (read_voltages(screen, channels, voltage_v, row) & is_possible(screen, next_a))
-        if not abs(next_s) < _LATEST_S:
+        if not is_time(next_s):
             screen.skipped += 1
             continue
         if blank:
@@ -62,35 +77,27 @@ def take_samples(
             screen.rejected_run = 0
             screen.used += 1
 
-        stop = False
-        if screen.holding:
-            place = FOLLOWS
-            if not (screen.started and is_usual(screen, screen.held_s - screen.last_s)):
-                place = mend_clock(screen, next_s)
-            if place == DROP:
-                screen.used -= not math.isnan(channels[0].held_v)
-                screen.skipped += not math.isnan(channels[0].held_v)
-            else:
-                after_gap = place == AFTER_GAP
-                if not after_gap and not looks_clean(screen, channels, next_a):
-                    mend_spikes(screen, channels, next_s, next_a)
-                step_s = screen.held_s + screen.shift_s - screen.elapsed_s
-                screen.elapsed_s = screen.held_s + screen.shift_s
-                if after_gap or is_complete(screen, frames[screen.frames]):
-                    if frames[screen.frames].samples:
-                        close_frame(screen, channels, frames, frame_v, step_s if after_gap else 0.0)
-                        celsius = read_thermometers(thermometers, temperature_c, row)
-                        stop = screen.full | judge_frame(
-                            thresholds,
-                            channels,
-                            frame_v,
-                            screen.frames - 1,
-                            celsius,
-                            frames[screen.frames - 1].time_s,
-                        )
-                    open_frame(screen, frames[screen.frames], after_gap)
-                step_s = 0.0 if after_gap else step_s
-                add_sample(screen, channels, frames[screen.frames], step_s, next_a)
+        stop = clean = False
+        place = _place_held(screen, channels, next_s) if screen.holding else DROP
+        if place != DROP:
+            after_gap = place == AFTER_GAP
+            clean = looks_clean(screen, channels, next_a)
+            if not (clean or after_gap):
+                mend_spikes(screen, channels, next_s, next_a)
+            step_s = screen.held_s + screen.shift_s - screen.elapsed_s
+            screen.elapsed_s = screen.held_s + screen.shift_s
+            if after_gap or is_complete(screen, frames[screen.frames]):
+                if frames[screen.frames].samples:
+                    close_frame(screen, channels, frames, frame_v, step_s if after_gap else 0.0)
+                    celsius = read_thermometers(thermometers, temperature_c, row)
+                    closed = screen.frames - 1
+                    stop = screen.full | judge_frame(
+                        thresholds, channels, frame_v, closed, celsius, frames[closed].time_s
+                    )
+                open_frame(screen, frames[screen.frames], after_gap)
+            add_current(screen, frames[screen.frames], 0.0 if after_gap else step_s, next_a)
+            for index in range(channels.size):
+                add_voltage(channels[index])
 
         screen.holding, screen.held_s, screen.held_a, screen.held_bad = True, next_s, next_a, blank
         if clipped.size and clipped[row]:
@@ -99,5 +106,12 @@ def take_samples(
         for index in range(channels.size):
             channels[index].held_v = channels[index].next_v
         if stop or screen.elapsed_s >= until_s:
-            return row + 1
+            return coming
+        frame = frames[screen.frames]
+        if clean and not (screen.held_bad or frame.after_gap):
+            ahead = slice(coming, coming + _LONGEST_RUN)
+            times_s, volts, amps = time_s[ahead], voltage_v[ahead], current_a[ahead]
+            coming += take_run(
+                screen, channels, frame, times_s, volts, amps, clipped[ahead], until_s
+            )
     return -1

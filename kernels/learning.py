@@ -11,7 +11,7 @@ from kernels.arrays import Floats, Record, Records, record_type
 from kernels.belief import FIT, RESISTIVE, is_measured, refresh, set_directions
 from kernels.columns import SHARED, SIDE
 from kernels.figures import set_figures, skew_s
-from kernels.jit import kernel, part
+from kernels.jit import kernel, light_kernel, part
 from kernels.least_squares import copy, relax
 from kernels.model import esr_at
 from kernels.regressors import (
@@ -191,7 +191,7 @@ def learn_window(
     return faults, work.active, changed
 
 
-@kernel
+@light_kernel
 def renew_figures(
     models: Records, tracks: Records, beliefs: Records, figures: Records, solve: bool
 ) -> None:
@@ -201,7 +201,7 @@ def renew_figures(
         set_figures(models[0], tracks[index], beliefs[index], figures[index])
 
 
-@kernel
+@light_kernel
 def esr_ratios(models: Records, beliefs: Records, celsius: Floats, ratios: Floats) -> None:
     """Each cell's ESR at its temperature, as a multiple of that at 25 °C."""
     for index in range(ratios.size):

@@ -12,20 +12,34 @@ from kernels.arrays import Floats, Record, Records
 from kernels.jit import inlined, part
 from kernels.window import CLOCK, GAP, OPEN, SPIKES, UNITS
 
+_LATEST_S = 1e13  # beyond it, a float no longer resolves milliseconds
 _LONGEST_GAP_S = 400 * 86400.0  # a longer one is a clock being set
 _PATIENCE = 10  # rejected samples in a row that are a fault, and not just a garbled line
 DROP, FOLLOWS, AFTER_GAP = 0, 1, 2
 
 
 @inlined
+def is_time(time_s: float) -> bool:
+    return abs(time_s) < _LATEST_S
+
+
+@inlined
+def cell_volts(screen: Record, voltage_v: Floats, row: int, index: int) -> float:
+    return voltage_v[row, index] - (voltage_v[row, index - 1] if screen.taps and index else 0.0)
+
+
+@inlined
+def is_usable(screen: Record, volts: float) -> bool:
+    return (volts >= -0.3 * screen.rated_v) & (volts <= 2 * screen.rated_v)
+
+
+@inlined
 def read_voltages(screen: Record, channels: Records, voltage_v: Floats, row: int) -> bool:
     """Take a row in as each channel's next voltage. False if none of it can be true."""
-    below_v, any_usable = 0.0, False
+    any_usable = False
     for index in range(channels.size):
-        volts = voltage_v[row, index] - below_v
-        if screen.taps:
-            below_v = voltage_v[row, index]
-        usable = -0.3 * screen.rated_v <= volts <= 2 * screen.rated_v
+        volts = cell_volts(screen, voltage_v, row, index)
+        usable = is_usable(screen, volts)
         channels[index].next_v = volts if usable else math.nan
         any_usable |= usable
     return any_usable
@@ -35,7 +49,7 @@ def read_voltages(screen: Record, channels: Records, voltage_v: Floats, row: int
 def is_possible(screen: Record, current_a: float) -> bool:
     """No more than a short circuit gives."""
     amps = abs(current_a)
-    return amps * screen.rated_ohm <= screen.rated_v or amps <= 10 * screen.typical_a
+    return (amps * screen.rated_ohm <= screen.rated_v) | (amps <= 10 * screen.typical_a)
 
 
 @part
@@ -53,7 +67,7 @@ def reject(screen: Record, channels: Records, has_numbers: bool) -> bool:
 
 @inlined
 def is_usual(screen: Record, step_s: float) -> bool:
-    return 0 < step_s <= 4 * screen.usual_step_s + 0.25
+    return (step_s > 0) & (step_s <= 4 * screen.usual_step_s + 0.25)
 
 
 @part

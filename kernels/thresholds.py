@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records, record_type
-from kernels.jit import inlined, kernel, part
+from kernels.jit import inlined, light_kernel, part
 
 THRESHOLD = record_type(
     threshold=float, delay_s=float, hysteresis=float, value=float, since_s=float, active=bool
@@ -30,7 +30,7 @@ def _judge(row: Record, value: float, now_s: float) -> bool:
     return True
 
 
-@kernel
+@light_kernel
 def judge(table: Records, row: int, value: float, now_s: float) -> bool:
     """True if the alarm was raised or cleared. Both take the delay; NaN changes nothing."""
     return _judge(table[row], value, now_s)

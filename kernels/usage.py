@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from kernels.arrays import Floats, Record, Records, record_type
-from kernels.jit import kernel, part
+from kernels.jit import light_kernel, part
 
 USAGE = record_type(
     seconds=float,
@@ -32,7 +32,7 @@ def _mean_pace(screen: Record, frame_v: Floats, index: int, halving_v: float) ->
     return total / max(count, 1)
 
 
-@kernel
+@light_kernel
 def add_usage(
     screens: Records,
     channels: Records,
