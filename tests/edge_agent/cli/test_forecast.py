@@ -69,7 +69,8 @@ def test_dates_give_a_date_to_replace_by(tmp_path):
     dates = np.datetime64("2026-01-01") + np.arange(200)
     path.write_text("date,C (F)\n" + "".join(map("{},{}\n".format, dates, life.capacitance_f)))
     answer = capwatch("forecast", path, *FLAGS, "--json").json
-    assert answer["replace_by"] == str(dates[-1] + int(answer["remaining_interval_h"][0] / 24))
+    days = np.timedelta64(int(answer["remaining_interval_h"][0] / 24), "D")
+    assert answer["replace_by"] == str(dates[-1] + days)
 
 
 def test_a_flat_history_is_answered_with_null_and_a_reason(tmp_path):
