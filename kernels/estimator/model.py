@@ -22,6 +22,11 @@ def resistive_share(time_s: float) -> float:
 
 
 @inlined
+def _esr_share(setup: Setup, mode: int) -> float:
+    return float(1 / (1 + (setup.esr_rad_per_s * setup.times_s[mode]) ** 2))
+
+
+@inlined
 def coldness(setup: Setup, celsius: float) -> float:
     """h of equation 5. NaN stands for 25 °C."""
     return 0.0 if math.isnan(celsius) else math.expm1(-setup.cold_rate_per_k * (celsius - 25))
@@ -78,6 +83,9 @@ def set_prior(
     for k in range(len(tuning.COLD_SPREADS)):
         spread[at.COLD_OHM + k] = tuning.COLD_SPREADS[k] * setup.cold_share[1] * ohm
     spread[at.COLD_SLOW] += mean[setup.slow_mode]
+    # Cold moves resistance between the modes, but the usual law is that of the whole ESR.
+    mean[at.COLD_OHM] -= theta[at.COLD_FAST] * _esr_share(setup, setup.fast_mode)
+    mean[at.COLD_OHM] -= theta[at.COLD_SLOW] * _esr_share(setup, setup.slow_mode)
     spread[at.COLD_ELASTANCE] = tuning.COLD_ELASTANCE_SPREAD * elastance
 
 
@@ -87,7 +95,7 @@ def esr_gradient(setup: Setup, gradient: Floats) -> None:
     for k in range(SIDE):
         gradient[k] = 0.0
     for k in range(MODES + 1):
-        gradient[k] = 1 / (1 + (setup.esr_rad_per_s * setup.times_s[k]) ** 2)
+        gradient[k] = _esr_share(setup, k)
 
 
 @part

@@ -13,6 +13,7 @@ from kernels import tuning
 MODES_S = 0.1 * 3000 ** (np.arange(tuning.MODES) / 7)
 RELAXATIONS_S = np.array(tuning.RELAXATION_TIMES_S)
 RESISTIVE = 1 / (1 + (np.r_[0, MODES_S] / 2) ** 2)
+IN_ESR = 1 / (1 + (0.2 * np.pi * np.r_[0, MODES_S]) ** 2)
 # The coefficients' places, in the order of equation 3.
 BANK, S, OFFSET, LAG, RELAXED = slice(0, 11), 11, 12, 13, slice(14, 18)
 LAW, OHM_SLOPE, COLD, SIZE = slice(18, 21), 21, slice(22, 27), 27
@@ -138,6 +139,7 @@ class Twin:
         spread[OFFSET] = 0.005 * max(self.peak_a, rated.typical_a) * s
         spread[LAG], spread[OHM_SLOPE] = 0.03 * r, 0.15 * r
         spread[COLD] = 0.072 * r, 0.048 * r, 0.032 * r, 0.032 * r + mean[SLOW], 0.004 * s
+        mean[COLD.start] = -self.theta[COLD][2:4] @ IN_ESR[[FAST, SLOW]]
         return mean, spread
 
     def solve(self, info, right):
@@ -149,7 +151,7 @@ class Twin:
         bounds = np.r_[np.zeros(11), np.full(SIZE - 11, -np.inf)], np.inf
         self.theta = spread * lsq_linear(lower.T, target, bounds, "bvls").x
         covariance = np.linalg.inv(precision) * np.outer(spread, spread)
-        esr = np.r_[1 / (1 + (0.2 * np.pi * np.r_[0, MODES_S]) ** 2), np.zeros(SIZE - 11)]
+        esr = np.r_[IN_ESR, np.zeros(SIZE - 11)]
         s = 0.02j * np.pi
         elastance = np.r_[0, np.real(s / (1 + s * MODES_S)), 1, np.zeros(SIZE - 12)]
         self.ohm_deviation = np.sqrt(esr @ covariance @ esr)

@@ -116,6 +116,12 @@ def test_a_cell_never_seen_at_25_degrees_has_a_wide_interval(celsius):
     assert run.last["esr_now_ohm"] == pytest.approx(now_ohm, rel=0.1)
 
 
+@pytest.mark.parametrize("shape", [{}, {"pore_share": 0.6}, {"esr_ratio": 2.7}])
+def test_a_cell_with_the_usual_law_is_read_rightly_from_the_cold_alone(shape):
+    cell = simulator(temperature_c=-30, rate_hz=10, **shape)
+    assert Run(cell.take(1500)).last["esr_ohm"] == pytest.approx(cell.truth()[1], rel=0.01)
+
+
 def test_its_own_temperature_law_is_learnt_and_kept():
     cell = simulator(rate_hz=10, cold_share=0.4, temperature_c=5, day_c=25)
     run = Run()
