@@ -69,7 +69,7 @@ def _has_step(load: Excitation, points: Table[Point]) -> bool:
     low_a, high_a = math.inf, -math.inf
     for k in range(points.size):
         low_a, high_a = min(low_a, points[k].current_a), max(high_a, points[k].current_a)
-    return high_a - low_a > tuning.LEAST_CONTEST * max(load.largest_a, load.range_a)
+    return high_a - low_a > tuning.FEIGNED_LOAD * max(load.largest_a, load.range_a)
 
 
 @part
@@ -241,7 +241,7 @@ def learn(
     if screen.stepped and not (load.sharp or track.sharp_windows):
         noise_v = max(noise_v, tuning.SMOOTH_LOAD_NOISES * ohm * screen.noise_a)
     peak_a = max(accepted.peak_a, load.largest_a, setup.typical_a * (not screen.moved))
-    zero_a2 = _doubt_zero(track, points, peak_a, screen.hum.size_a)
+    zero_a2 = _doubt_zero(track, points, peak_a, max(screen.hum.size_a, load.wave_a))
     work.rows = whiten_current(setup, bank, points, (noise_v, ohm, accepted.scale_per_f), rows)
     if screen.loaded:
         track.loaded_at_s = load.end_s
@@ -267,7 +267,7 @@ def learn(
         track.blind_s *= not screen.loaded
         track.plateaus *= not at_plateau
         follow(setup, track, pair, work.window, work.rows, trial, fit)
-    elif screen.loaded and load.largest_a > tuning.LEAST_CONTEST * accepted.peak_a:
+    elif screen.loaded and load.largest_a > tuning.FEIGNED_LOAD * accepted.peak_a:
         track.blind_s += load.span_s
         if at_plateau and track.varied and fit.shift[CAPACITIVE] > tuning.SUDDEN_CAPACITANCE:
             track.plateaus += 1

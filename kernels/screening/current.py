@@ -28,6 +28,7 @@ class Excitation(Record):
     delivered_c: float
     noise_a: float  # of one frame
     ripple: float  # as a share of the current: what changes too fast for the frames to show
+    wave_a: float  # how far hum or a wandering zero may have moved it of late
     heavy: bool  # more than an offset could be
     stepped: bool  # it changed by more than its noise
     sharp: bool  # and did so within a second
@@ -143,6 +144,19 @@ def _describe(
 
 
 @part
+def _wave_a(frames: Table[Frame], load: Excitation) -> float:
+    """Between pulses, a slow wave shows as a light current that grows. A taper only shrinks."""
+    most_a, least_a, grown_a = tuning.FEIGNED_LOAD / 2 * load.largest_a, math.inf, 0.0
+    for k in range(1, frames.size - 1 if load.step_s <= tuning.SLOW_STEP_S else 0):
+        amps = frames[k].current_a
+        step_a = max(abs(amps - frames[k - 1].current_a), abs(frames[k + 1].current_a - amps))
+        between = step_a < most_a and abs(amps) < load.largest_a / 3
+        least_a = min(least_a, abs(amps)) if between else math.inf
+        grown_a = max(grown_a, abs(amps) - least_a)
+    return float(min(tuning.HUM_MARGIN * (grown_a - tuning.SURE * load.noise_a), most_a))
+
+
+@part
 def screen_current(
     setup: Setup,
     sensor: CurrentSensor,
@@ -171,6 +185,7 @@ def screen_current(
     rounds = meter[0] < tuning.COARSEST_CURRENT * max(sensor.peaks_a[0], sensor.peaks_a[1])
     _describe_changes(setup, frames, trusted, stride, meter[0] if rounds else 0.0, scratch, load)
     flicker_a2 = _describe(setup, frames, first, trusted, period_s, load)
+    load.wave_a = max(_wave_a(frames, load), tuning.HUM_KEPT * load.wave_a)
     # A held current misses some short pulses altogether, so those that it met speak for them.
     load.flicker_a2 += tuning.RECENT_WEIGHT * (flicker_a2 - load.flicker_a2)
     load.aliased = load.step_s > tuning.SLOW_STEP_S and flicker_a2 > 0

@@ -288,6 +288,13 @@ def test_a_load_that_is_one_sine_does_not_wear_the_estimate_away(period_s):
     assert_near(run.last, cell.truth(), (6, 20))
 
 
+@pytest.mark.parametrize("seed", [1003, 1070, 1238, 1275])
+def test_hum_between_short_bursts_passes_for_neither_pores_nor_resistance(seed):
+    found = sites.score(sites.draw(seed, ["hum"], duty_name="radio"))
+    assert not (found.false_verdict or found.false_alarms)
+    assert (np.abs(found.errors) < 0.15).all()
+
+
 def test_hum_on_float_charge_starts_no_change():
     cell = simulator(duty="ups", outage_every_s=400)
     block = cell.take(1200)
