@@ -24,7 +24,7 @@ from kernels.native.entry import Entry
 from kernels.native.marked import KERNELS, PARTS
 from kernels.native.signature import Array, Group, Kind, signature_of
 from kernels.native.stamps import symbol_of
-from kernels.native.targets import TARGETS, Target
+from kernels.native.targets import TARGETS, WIDE_FEATURES, WIDE_SUFFIX, Target
 
 _OPTIONS = {
     "fastmath": {"contract"},  # named, since fastmath=True would make isnan(nan) false
@@ -53,7 +53,12 @@ def object_code(module: str, target: Target) -> bytes:
         exported.add(symbol := symbol_of(module, function.__name__))
         for text in _translated(function, symbol, target.bits):
             whole.link_in(llvm.parse_assembly(header + re.sub(r"(?m)^target .*", "", text)))
-    _optimise(whole, exported, machine)
+    for each in (*whole.functions, *whole.global_variables):
+        if not each.is_declaration and each.name not in exported:
+            each.linkage = "internal"
+    if target.triple.startswith("x86_64"):
+        whole.link_in(_widened(whole, exported))
+    _optimise(whole, machine)
     if needed := [each.name for each in whole.functions if _NUMBA_RUNTIME.match(each.name)]:
         raise TypeError(f"a kernel uses {', '.join(needed)}, which only Numba's runtime has")
     return machine.emit_object(whole)
@@ -86,10 +91,18 @@ def _numba_type(kind: Kind) -> Any:
     return _SCALARS[kind]
 
 
-def _optimise(whole: Any, exported: set[str], machine: Any) -> None:
-    for each in (*whole.functions, *whole.global_variables):
-        if not each.is_declaration and each.name not in exported:
-            each.linkage = "internal"
+def _widened(whole: Any, exported: set[str]) -> Any:
+    """A copy that may use wide vectors."""
+    features = ",".join(f"+{name}" for name in WIDE_FEATURES)
+    text = re.sub(r"(?m)^(define .*) \{$", rf'\1 "target-features"="{features}" {{', str(whole))
+    copy = llvm.parse_assembly(text)
+    for each in (*copy.functions, *copy.global_variables):
+        if each.name in exported:
+            each.name += WIDE_SUFFIX
+    return copy
+
+
+def _optimise(whole: Any, machine: Any) -> None:
     whole.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization = tuning.slp_vectorization = True

@@ -18,6 +18,7 @@ from typing import Any
 
 from kernels.native.elf import is_whole
 from kernels.native.stamps import PACKAGE, symbol_of
+from kernels.native.targets import WIDE_SUFFIX, has_wide_vectors
 
 LIBRARY = PACKAGE / "native" / "libkernels.so"
 Symbols = Callable[[str], int]  # a symbol's address, or 0
@@ -37,7 +38,8 @@ def machine_code(function: Any, context: tuple[Any, ...]) -> Callable[..., Any] 
         _say("the kernels do not fit a free-threaded Python, so they run slowly, as plain Python")
         return None
     symbol = symbol_of(function.__module__, function.__name__)
-    address = _installed()(symbol) or _compiled_now(function.__module__)(symbol)
+    find = _installed() if _installed()(symbol) else _compiled_now(function.__module__)
+    address = (has_wide_vectors() and find(symbol + WIDE_SUFFIX)) or find(symbol)
     return _new_function(address, context, None) if address else None
 
 

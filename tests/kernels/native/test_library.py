@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from fractions import Fraction
 
 import pytest
 
 from kernels.native.stamps import PACKAGE, kernel_modules
+from kernels.native.targets import has_wide_vectors
 
 pytestmark = pytest.mark.subprocess
 
@@ -72,6 +74,19 @@ def test_the_library_needs_no_compiler_and_no_writable_code(folder, prelude):
     shutil.rmtree(folder / "cache")
     assert outcome(folder, prelude) == ("42.0 True False", "")
     assert not (folder / "cache").exists()
+
+
+@pytest.mark.skipif(not has_wide_vectors(), reason="this processor has one copy of each kernel")
+@pytest.mark.parametrize(
+    ("flags", "fused"), [("sse2 fma avx2", True), ("sse2 avx fma4 avx2", False), (None, False)]
+)
+def test_the_wide_copy_runs_only_where_the_processor_lists_its_features(folder, flags, fused):
+    (folder / "kernels/small.py").write_text(KERNEL.replace("factors.FACTOR * x", "x * 0.1 - 2.1"))
+    if flags:
+        (folder / "cpuinfo").write_text(f"processor\t: 0\nflags\t\t: {flags}\n")
+    prelude = "from kernels.native import targets as t; t.CPUINFO = t.Path('cpuinfo')\n"
+    answer = float(outcome(folder, prelude)[0].split()[0])
+    assert answer == (float(21 * Fraction(0.1) - Fraction(2.1)) if fused else 0.0)
 
 
 def test_an_edit_to_an_imported_constant_is_compiled_once(folder):
