@@ -26,6 +26,9 @@ class Setup(Record):
     memory_s: float
     ambient_c: Annotated[Floats, 2]  # the range that a cell without a thermometer may be in
     times_s: Annotated[Floats, MODES + 2]  # of the fractional-order filter
+    # How far each mode counts in the ESR, and acts as a resistor in a pulse of a few seconds.
+    esr_shares: Annotated[Floats, MODES + 1]
+    resistive_shares: Annotated[Floats, MODES + 1]
     fast_mode: int
     slow_mode: int
     # Means and spreads of the cell's laws, as shares of 1/C and of the ESR.

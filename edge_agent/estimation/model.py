@@ -13,6 +13,7 @@ from kernels.settings import Setup
 from kernels.tuning import MODES
 
 _EIGHTH_MODE_S = 300.0  # stored estimates rely on these time constants
+_PULSE_S = 2.0  # a slower mode acts as a capacitor in a usual pulse
 # (mean, spread) for a cell of which nothing is known but that it is a double-layer capacitor.
 _USUAL_SLOPE, _USUAL_CURVE, _USUAL_COLD_SHARE = (-0.3, 0.2), (0.3, 0.4), (0.2, 0.08)
 
@@ -40,6 +41,8 @@ def make_setup(config: Config) -> Table[Setup]:
     shortest_s = setup.frame_s / 2
     modes_s = shortest_s * (_EIGHTH_MODE_S / shortest_s) ** (np.arange(MODES) / 7)
     setup.times_s[:] = (0.0, *modes_s, math.inf)
+    setup.esr_shares[:] = 1 / (1 + (setup.esr_rad_per_s * setup.times_s[:-1]) ** 2)
+    setup.resistive_shares[:] = 1 / (1 + (setup.times_s[:-1] / _PULSE_S) ** 2)
     nearest = (1 + int(np.abs(np.log(modes_s / time_s)).argmin()) for time_s in (0.3, 3))
     setup.fast_mode, setup.slow_mode = nearest
 

@@ -33,12 +33,13 @@ def learn_refresh(
             run_s, change = reading.fresh_s - last_s, reading.fresh_value - last
             if reading.changes > 1 or run_s < 1.5 * frame.span_s / frame.samples:
                 hasty += 1
+                if hasty == tuning.REFRESH_EVIDENCE:
+                    refresh.period_s = 0.0
+                    break
             elif run_s <= tuning.LONGEST_REFRESH_S:
                 shortest_s = min(shortest_s, run_s)
                 telling += abs(change) > 2.5 * quantum or change * rise < 0
             last_s, last, rise = reading.fresh_s, reading.fresh_value, change
-    if hasty >= tuning.REFRESH_EVIDENCE:
-        refresh.period_s = 0.0
     if hasty or telling < tuning.REFRESH_EVIDENCE:
         return (before_s - refresh.period_s) / 2
     total_s, runs, last_s = 0.0, 0, math.nan

@@ -20,9 +20,12 @@ _HALF = SIDE - SIDE // 2  # of a row: as much as fits in the vector registers of
 @part
 def blend(total: Floats, first: Floats, second: Floats, weight: float) -> None:
     """total = first + weight·second."""
+    line = zeros(SIDE)  # `total` may be `first`, which would keep the loop from using vectors
     for row in range(SIDE):
         for column in range(SIDE):
-            total[row, column] = first[row, column] + weight * second[row, column]
+            line[column] = first[row, column] + weight * second[row, column]
+        for column in range(SIDE):
+            total[row, column] = line[column]
 
 
 @part
@@ -39,10 +42,11 @@ def multiply(info: Floats, vector: Floats, product: Floats) -> float:
         if factor:  # most directions have few parts
             for column in range(SIDE):
                 sums[column] += factor * info[row, column]
-    total = 0.0
     for row in range(SIDE):
         product[row] = sums[row]
-        total += vector[row] * sums[row]
+    total = 0.0
+    for row in range(SIDE):
+        total += vector[row] * product[row]
     return total
 
 

@@ -16,17 +16,6 @@ _BULK_RAD_PER_S = 2 * math.pi * 0.01  # where 1/C is read to follow changes
 
 
 @inlined
-def resistive_share(time_s: float) -> float:
-    """How far a mode acts as a resistor, rather than a capacitor, in a pulse of a few seconds."""
-    return 1 / (1 + (time_s / 2) ** 2)
-
-
-@inlined
-def _esr_share(setup: Setup, mode: int) -> float:
-    return float(1 / (1 + (setup.esr_rad_per_s * setup.times_s[mode]) ** 2))
-
-
-@inlined
 def coldness(setup: Setup, celsius: float) -> float:
     """h of equation 5. NaN stands for 25 °C."""
     return 0.0 if math.isnan(celsius) else math.expm1(-setup.cold_rate_per_k * (celsius - 25))
@@ -47,7 +36,7 @@ def temperature_map(setup: Setup, celsius: float, origin: Floats, factor: Floats
         origin[k], factor[k] = k, 1.0
     # Cold slows the slow modes as much as it raises their resistance, so they keep their weight.
     for k in range(MODES + 1):
-        factor[k] = 1 + (usual - 1) * resistive_share(setup.times_s[k])
+        factor[k] = 1 + (usual - 1) * setup.resistive_shares[k]
     factor[at.LAG] = factor[at.OHM_SLOPE] = usual
     origin[at.COLD_OHM], factor[at.COLD_OHM] = at.OHM, cold
     origin[at.COLD_RATE], factor[at.COLD_RATE] = at.OHM, cold * (celsius + 20) / 45 if cold else 0.0
@@ -84,8 +73,8 @@ def set_prior(
         spread[at.COLD_OHM + k] = tuning.COLD_SPREADS[k] * setup.cold_share[1] * ohm
     spread[at.COLD_SLOW] += mean[setup.slow_mode]
     # Cold moves resistance between the modes, but the usual law is that of the whole ESR.
-    mean[at.COLD_OHM] -= theta[at.COLD_FAST] * _esr_share(setup, setup.fast_mode)
-    mean[at.COLD_OHM] -= theta[at.COLD_SLOW] * _esr_share(setup, setup.slow_mode)
+    mean[at.COLD_OHM] -= theta[at.COLD_FAST] * setup.esr_shares[setup.fast_mode]
+    mean[at.COLD_OHM] -= theta[at.COLD_SLOW] * setup.esr_shares[setup.slow_mode]
     spread[at.COLD_ELASTANCE] = tuning.COLD_ELASTANCE_SPREAD * elastance
 
 
@@ -95,7 +84,7 @@ def esr_gradient(setup: Setup, gradient: Floats) -> None:
     for k in range(SIDE):
         gradient[k] = 0.0
     for k in range(MODES + 1):
-        gradient[k] = _esr_share(setup, k)
+        gradient[k] = setup.esr_shares[k]
 
 
 @part

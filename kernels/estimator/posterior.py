@@ -21,7 +21,6 @@ from kernels.estimator.model import (
     dot,
     elastance_gradient,
     esr_gradient,
-    resistive_share,
     set_prior,
     temperature_map,
 )
@@ -86,7 +85,7 @@ def set_directions(setup: Setup, posterior: Posterior, directions: Floats) -> No
     for k in range(SIDE):
         resistive = 0.0
         if k <= MODES:
-            resistive = resistive_share(setup.times_s[k])
+            resistive = setup.resistive_shares[k]
         elif k in (at.LAG, at.OHM_SLOPE, at.COLD_OHM, at.COLD_RATE, at.COLD_FAST):
             resistive = 1.0
         of_cell = not (k in (at.OFFSET, SIZE) or at.RELAXATION <= k < at.SLOPE)
@@ -186,7 +185,7 @@ def retime(setup: Setup, posterior: Posterior, change_s: float) -> None:
         change_s * posterior.scale_per_f + min(change_s / setup.frame_s, 1.0) * posterior.scale_ohm
     )
     for k in range(MODES + 1):
-        loosen(posterior.info, k, 2 * ohm * resistive_share(setup.times_s[k]))
+        loosen(posterior.info, k, 2 * ohm * setup.resistive_shares[k])
     loosen(posterior.info, at.LAG, 2 * change_s * posterior.scale_ohm)
     loosen(posterior.info, at.OHM_SLOPE, ohm)
     refresh(setup, posterior)
