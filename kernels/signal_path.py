@@ -10,6 +10,7 @@ from kernels.alignment.chain import Chain, resume, revision_s
 from kernels.alignment.points import (
     Knot,
     Point,
+    first_needed,
     list_voltages,
     pair_currents,
     set_knots,
@@ -113,8 +114,8 @@ def _is_skewed(state: State, cell: int) -> bool:
 
 
 @part
-def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, float]:
-    """Fill the points. Returns their number, and by how many seconds the chain was revised."""
+def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float]:
+    """Fill the points. Returns their range, and by how many seconds the chain was revised."""
     load, chain, track = state.loads[0], state.chains[cell], state.tracks[cell]
     count, width, channel = state.intakes[0].count, state.channels.size, state.channels[cell]
     frames, knots, points = state.frames[:count], scratch.knots[:count], scratch.points
@@ -143,7 +144,9 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, float]:
         roughness = apart * min(load.step_s / setup.frame_s, 1.0) / 2
     reach_s += 2 * max(-chain.smoothing_s, 0.0)  # undone only roughly, until it has settled
     blurring = reach_s * (roughness > 0), roughness, load.ripple
-    return pair_currents(frames, knots, chain.delay_s, blurring, points[:count]), revised_s
+    start = first_needed(points[:count], state.screens[cell].done_s)
+    count = pair_currents(frames, knots, chain.delay_s, blurring, points[start:count])
+    return start, start + count, revised_s
 
 
 @part
@@ -161,7 +164,8 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     screen, track = state.screens[cell], state.tracks[cell]
     pair, temperature = state.posteriors[2 * cell : 2 * cell + 2], state.temperatures[cell]
     expected = _expected(setup, pair[ACCEPTED], temperature.celsius)
-    count, own_s = _align(state, scratch, cell)
+    start, end, own_s = _align(state, scratch, cell)
+    points = scratch.points[start:end]
     retracted = state.sensors[0].misled and retract(setup, track, pair[ACCEPTED])
     if load.stepped and not (load.sharp or track.sharp_windows):
         own_s += tuning.SMOOTH_LOAD_S
@@ -174,16 +178,9 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     impossible = is_impossible(readings[intake.first :])
     sensor = state.channels[cell].quantum, state.refreshes[cell].period_s, impossible
     first, last = screen_voltage(
-        setup,
-        screen,
-        load,
-        scratch.points[:count],
-        sensor,
-        expected,
-        1 - intake.before_gap,
-        scratch.numbers,
+        setup, screen, load, points, sensor, expected, 1 - intake.before_gap, scratch.numbers
     )
-    points, rows = scratch.points[first:last], scratch.rows[: last - first]
+    points, rows = points[first:last], scratch.rows[: last - first]
 
     found = learn(
         setup, load, screen, temperature, state.sensors[0].revisits > 0, points,

@@ -67,19 +67,18 @@ class Assessment:
     def judge(self, estimator: Estimator, cells: Iterable[int] | None = None) -> None:
         """These cells, or else all."""
         now_s, state = estimator.elapsed_s, estimator.state
-        tracks, estimates = columns(state.tracks), columns(state.estimates)
+        tracks, all_figures = columns(state.tracks), estimator.figures()
         useful_s, counts, blind_s = (tracks[key].tolist() for key in _OF_TRACKS)
-        self._undecided = set()
+        self._undecided, sound = set(), not self.sensors.names()
         for index in range(estimator.cells) if cells is None else cells:
-            verdict, windows = self.verdicts[index], counts[index]
-            figures = Figures._make(estimates.item(index))
-            trusted = self.sensors.cause(index + 1, MISLEADING) is None
+            verdict, figures, windows = self.verdicts[index], all_figures[index], counts[index]
+            trusted = sound or self.sensors.cause(index + 1, MISLEADING) is None
             if math.isnan(figures.capacitance_f + figures.esr_ohm):  # one figure checks the other
                 trusted &= windows >= tuning.CONFIRMING_WINDOWS
             if windows < tuning.SETTLING_WINDOWS / 2:
                 directions = columns(state.screens)["directions"][index]
                 trusted &= not self._is_odd(figures, directions != _BOTH_DIRECTIONS)
-            failed = self.sensors.cause(index + 1, FAILURES) is not None
+            failed = not sound and self.sensors.cause(index + 1, FAILURES) is not None
             vague = figures.capacitance_low_f < (1 - tuning.SAME_FACTOR) * figures.capacitance_f
             first = vague and windows == 1 and now_s - useful_s[index] < tuning.WINDOW_S / 2
             evidence = Evidence(windows, failed, blind_s[index] >= _BLIND_S, first)

@@ -41,8 +41,13 @@ class Scale(NamedTuple):
         return self.reference * self.ratio
 
     def percent(self, value: float) -> float:
+        return self.percents(value, value, value)[1]
+
+    def percents(self, worst: float, value: float, best: float) -> tuple[float, float, float]:
         """Not clipped, so that cells can be ranked beyond either end."""
-        return 100 * (value / self.reference - self.ratio) / (1 - self.ratio)
+        limit = self.reference * self.ratio
+        span = (self.reference - limit) / 100
+        return (worst - limit) / span, (value - limit) / span, (best - limit) / span
 
     def words(self, *values: float) -> str:
         shares = [value / self.reference for value in values]
@@ -113,10 +118,9 @@ class Verdict:
 
     def _percents(self, f: Figures) -> Percents:
         """For each figure, its health at the worst, as estimated, and at the best."""
-        c, r = self.capacitance.percent, self.esr.percent
         return (
-            (c(f.capacitance_low_f), c(f.capacitance_f), c(f.capacitance_high_f)),
-            (r(f.esr_high_ohm), r(f.esr_ohm), r(f.esr_low_ohm)),
+            self.capacitance.percents(f.capacitance_low_f, f.capacitance_f, f.capacitance_high_f),
+            self.esr.percents(f.esr_high_ohm, f.esr_ohm, f.esr_low_ohm),
         )
 
     def _called_for(self, percents: Percents) -> StateName:

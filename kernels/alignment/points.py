@@ -160,6 +160,17 @@ def list_voltages(
 
 
 @inlined
+def first_needed(points: Table[Point], done_s: float) -> int:
+    """Of the points up to `done_s`, only enough to tell a glitch after them from a step."""
+    start = 0
+    for k in range(2 * tuning.GLITCH_FRAMES + 1, points.size):
+        if points[k].read_s > done_s:
+            break
+        start += 1
+    return start
+
+
+@inlined
 def locate(knots: Table[Knot], time_s: float, start: int) -> tuple[int, float]:
     """The last knot at or before a time, from `start` on, and how far it is towards the next."""
     while start < knots.size - 2 and knots[start + 1].time_s <= time_s:
