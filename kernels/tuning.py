@@ -100,6 +100,7 @@ FULL_TRUST_S = 3600.0  # of load that agreed
 
 # The model and its prior
 MODES = 10  # two for each decade follow a fractional order within 0.1%
+FAST_MODE_S = 1.2  # a faster mode has all but settled within the frames that are carried over
 RELAXATION_TIMES_S = (5.0, 30.0, 200.0, 1500.0)  # together they follow an hour's relaxation
 RELAXATION_SHARE = 0.03  # of an unseen swing of voltage that each of them may hold
 MODE_SHARE = 0.01  # of 1/C for each mode: 2% a decade, or a fractional order of 0.99

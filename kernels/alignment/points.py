@@ -154,7 +154,7 @@ def list_voltages(
             if point.read_s < max(changed_s, points[count - 1].read_s if count else 0.0) + period_s:
                 continue
         count += reading.samples > 0
-    for k in range(count):
+    for k in range(count if skew_s else 0):
         points[k].read_s += skew_s
     return count
 

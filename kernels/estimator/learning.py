@@ -87,7 +87,7 @@ def _gather(
     window_information(setup, rows, work.celsius, work.window)
     # Without a step, all that the ESR and the fast modes have to go by is noise or hum.
     for column in range(tuning.MODES if work.blind or not stepped else 0):
-        if setup.times_s[column] < tuning.CARRIED_S / tuning.SURE:
+        if setup.times_s[column] < tuning.FAST_MODE_S:
             loosen(work.window, column, math.inf)
     if work.blind:
         directions = zeros(3, SIDE)
@@ -159,12 +159,9 @@ def _time_update(
 
 
 @part
-def _note_conditions(
-    setup: Setup, screen: Screen, track: Track, bank: ModeBank, posterior: Posterior, celsius: float
-) -> None:
+def _note_conditions(screen: Screen, track: Track, bank: ModeBank, cold: float) -> None:
     """Keep running means of what biases the fit without showing in its residual."""
     gain = max(tuning.RECENT_WEIGHT / 5, 1 / (1 + track.windows))
-    cold = 1 - posterior.scale_ohm / esr_at(setup, posterior, celsius)
     noise_share = screen.noise_a**2 / (bank.recent_a**2 + screen.noise_a**2 + 1e-30)
     track.cold += gain * (cold - track.cold)
     track.noise_share += gain * (noise_share - track.noise_share)
@@ -257,7 +254,7 @@ def learn(
         return 0
     _time_update(setup, track, bank, pair, points, load.span_s, zero_a2)
     if screen.loaded:
-        _note_conditions(setup, screen, track, bank, accepted, work.celsius)
+        _note_conditions(screen, track, bank, 1 - accepted.scale_ohm / ohm)
     found = ACTIVE | _measurement_update(
         setup, load, screen, track, pair, points, rows, work, trial
     )

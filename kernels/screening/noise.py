@@ -16,10 +16,10 @@ def noise_from_bends(bends: Floats) -> float:
     """The standard deviation of white noise, from the quiet majority of its second differences."""
     limit, mean = math.inf, 0.0
     for _ in range(5):
-        total = 0.0
-        for k in range(bends.size):
-            total += min(abs(bends[k]), limit)
-        mean = total / max(bends.size, 1)
+        even, odd = min(abs(bends[bends.size - 1]), limit) if bends.size % 2 else 0.0, 0.0
+        for k in range(1, bends.size, 2):  # two sums, so that neither waits for the other
+            even, odd = even + min(abs(bends[k - 1]), limit), odd + min(abs(bends[k]), limit)
+        mean = (even + odd) / max(bends.size, 1)
         limit = 2 * mean
     return 1.5 * mean / math.sqrt(6)  # 1.5 undoes the clipping, for a normal variable
 

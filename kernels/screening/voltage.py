@@ -23,7 +23,7 @@ from kernels.faults import (
     STUCK,
     UNITS,
 )
-from kernels.jit import part
+from kernels.jit import inlined, part
 from kernels.records import Record, Table
 from kernels.screening.bypass import Bypass, leave_out_bypassed, leave_out_unmeasured
 from kernels.screening.current import Excitation
@@ -77,7 +77,7 @@ class Screen(Record):
     hum: Hum
 
 
-@part
+@inlined
 def _least_change_v(row: Floats) -> float:
     """The least that any cell would move. At constant voltage the two parts cancel."""
     ohmic_v = row[OHMIC]
@@ -106,12 +106,12 @@ def _check_frozen(setup: Setup, screen: Screen, points: Table[Point], quantum_v:
     due_v = low_v = high_v = 0.0
     since = 0  # the last point by which it need not have moved
     for k in range(1, points.size):
-        point, comparable = points[k], set_changes(setup, points[k - 1], points[k], row)
-        if abs(row[VOLTS]) > tuning.SAME_READING:
+        before, point = points[k - 1], points[k]
+        if abs(point.volts - before.volts) > tuning.SAME_READING:
             due_v, low_v, high_v, since = 0.0, 0.0, 0.0, k
             if not math.isnan(screen.stuck_v):
                 screen.rail_v, screen.stuck_v = screen.stuck_v, math.nan
-        elif comparable:
+        elif set_changes(setup, before, point, row):
             due_v += _least_change_v(row)
             low_v, high_v = min(low_v, due_v), max(high_v, due_v)
             since = k if high_v - low_v <= small_v else since
