@@ -159,14 +159,12 @@ def _is_gain_change(setup: Setup, track: Track, old: Posterior, new: Posterior) 
 
 @part
 def _may_be_bypass(old: Posterior, new: Posterior) -> bool:
-    """Current that is missed at times raises ESR and 1/C together, if not by quite one factor."""
+    """Current that is missed at times raises ESR, and 1/C with it, if by a lesser factor."""
     if not is_measured(new.esr_ohm, tuning.SAME_FACTOR):
         return True
     charging = math.log(new.scale_per_f / old.scale_per_f)
-    doubt = 2 * new.elastance_per_f[1] / new.scale_per_f
-    return bool(
-        0 < charging / 2 < math.log(new.esr_ohm[0] / old.scale_ohm) < 1.5 * (charging + doubt)
-    )
+    most = charging + tuning.PLAIN_SIGHT * new.elastance_per_f[1] / new.scale_per_f
+    return bool(max(charging / 2, 0.0) < math.log(new.esr_ohm[0] / old.scale_ohm) < 4 * most)
 
 
 @part
