@@ -23,6 +23,7 @@ Window = tuple[Table[Frame], Table[Mean], int]  # and the first frame that is ne
 class CurrentSensor(Record):
     quantum_a: float  # its smallest change
     period_s: float  # between refreshes; 0 if every sample is new
+    counts: float  # the most that a reading's decimal figures have made, as a whole number
     # Running sums over its readings under a steady load.
     seen: float
     changes: float
@@ -47,6 +48,26 @@ def _size_a(frame: Frame, side: int) -> float:
 @inlined
 def _readings(sensor: CurrentSensor, frame: Frame) -> float:
     return frame.span_s / sensor.period_s if sensor.period_s else frame.samples
+
+
+@part
+def _counts(size_a: float) -> float:
+    """1234 for 0.01234 and for 123.4. Infinity if there are more figures than a display has."""
+    counts = size_a / 10.0 ** math.floor(math.log10(size_a))
+    for _ in range(5):
+        if abs(counts - round(counts)) < 3e-7 * counts:  # it may have been stored in 32 bits
+            return float(counts)
+        counts *= 10
+    return math.inf
+
+
+@inlined
+def _is_coarse(sensor: CurrentSensor, size_a: float) -> bool:
+    """A meter that changes its range shows its noise only in the finer ones.
+
+    Its steady readings are left out like any others, but no fault is named for them.
+    """
+    return size_a > 2 * sensor.counts * sensor.quantum_a
 
 
 @inlined
@@ -75,6 +96,8 @@ def _learn_character(
     (frames, readings, first), run = window, 0.0
     for k in range(1, frames.size):
         frame, changes, count = frames[k], readings[k].changes, _readings(sensor, frames[k])
+        if k >= first and frame.low_a and sensor.counts < math.inf:
+            sensor.counts = max(sensor.counts, _counts(abs(frame.low_a)))
         held_a = frames[k - 1].current_a
         flips = max(frame.high_a - held_a, held_a - frame.low_a) < 1.5 * sensor.quantum_a
         if changes and flips and held_a and run >= _longest_run(sensor):
@@ -157,7 +180,8 @@ def _mark_runs(
             if extreme and (size_a == sensor.peaks_a[side] or sensor.revisits >> side & 1):
                 sensor.rails_a[side] = size_a
             lasts = held_s > tuning.LONGEST_REFRESH_S  # any link repeats a reading now and then
-            faults |= STUCK * (lasts and k >= first and size_a != sensor.rails_a[side])
+            lasts &= k >= first and not _is_coarse(sensor, size_a)
+            faults |= STUCK * (lasts and size_a != sensor.rails_a[side])
     return faults
 
 
@@ -175,14 +199,15 @@ def _mark_extreme(
     doubtful = evidence > tuning.DOUBTFUL and extreme_a == sensor.peaks_a[side]
     if extreme_a == sensor.rails_a[side] and sensor.passed >> side & 1:
         sensor.misled, sensor.passed = True, sensor.passed & ~(1 << side)
-    faults = 0
+    faults, rail_a = 0, sensor.rails_a[side]
+    named = not _is_coarse(sensor, rail_a) or _counts(rail_a) < 100  # a round one is a limit
     for k in range(frames.size):
         size_a = _size_a(frames[k], side)
-        clipped = frames[k].clipped or size_a == sensor.rails_a[side]
+        clipped = frames[k].clipped or size_a == rail_a
         if clipped or (doubtful and size_a == extreme_a and not _is_lone(frames, k, side)):
             # The voltage may show those steps early or late, and the fast pores must settle.
             trusted[max(k - reach, 0) : k + reach + 1] = False
-        faults |= CLIPPED * (clipped and k >= first)
+        faults |= CLIPPED * (k >= first and (clipped if named else frames[k].clipped))
         sensor.passed |= (trusted[k] and size_a == extreme_a) << side
     return faults
 

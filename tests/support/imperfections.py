@@ -85,6 +85,14 @@ def rounded(log, rng):
     log.v, log.i = np.round(log.v, 3), np.round(log.i / step_a) * step_a
 
 
+def auto_ranged(log, rng):
+    """Printed to three figures, or shown by a meter of some thousand counts with three ranges."""
+    counts = rng.choice([1000, 2000, 6000])
+    least_a = log.peak_a / (1e9 if counts == 1000 else 100)
+    step_a = 10 ** np.ceil(np.log10(np.maximum(np.abs(log.i), least_a) / counts))
+    log.i = np.round(log.i / step_a) * step_a
+
+
 def dead_zone(log, rng):
     """A meter that shows a small current as exactly 0."""
     log.i[np.abs(log.i) < rng.uniform(0.003, 0.015) * log.peak_a] = 0.0
@@ -180,6 +188,7 @@ DIGITAL = {
     dead_zone: set(),
     rounded: set(),
     clipping: {"sensor_clipped"},
+    auto_ranged: set(),
     held_voltage: {"sensor_skew"},
     held_current: {"sensor_skew"},
     blanks: set(),

@@ -23,6 +23,22 @@ def test_a_current_in_thirty_steps(duty_name, seed):
     assert is_right(log)
 
 
+@pytest.mark.parametrize("seed", [5258, 5263, 5270, 5273, 5277])
+def test_a_current_that_is_steady_in_a_meters_coarser_range_is_no_fault(seed):
+    assert is_right(sites.draw(seed, ["auto_ranged"]))
+
+
+@pytest.mark.parametrize("seed", [5011, 5019, 5051])
+def test_such_a_meters_clipping_is_still_left_out(seed):
+    assert is_right(sites.draw(seed, ["auto_ranged", "clipping"]))
+
+
+def test_its_round_limit_is_named():
+    block = simulator(rate_hz=10).take(600)
+    block.current_a[:] = [float(f"{amps:.3g}") for amps in np.clip(block.current_a, -15, 15)]
+    assert Run(block).alarms == {"sensor_clipped"}
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_restless_load_is_not_the_noise_of_a_coarse_sensor(seed):
     cell, time_s = simulator(rate_hz=10, seed=seed, noise=0.2), np.arange(0, 900, 0.1)
