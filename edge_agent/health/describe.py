@@ -123,6 +123,9 @@ class Description:
         if slow and figures.capacitance_f > 0:
             known = verdict.capacitance.words(figures.capacitance_f)
             return f"the ESR is not known: {seldom} it; {known}"
+        rail_a = np.fmax.reduce(self._estimator.state.sensors[0].rails_a)
+        if verdict.state == UNKNOWN and rail_a > 0 and math.isnan(figures.esr_ohm):
+            return f"the load was left out: it reads exactly {rail_a:.5g} A, so it may be clipped"
         if text := verdict.reason(figures):
             origins = verdict.capacitance.origin, verdict.esr.origin
             missing = origins != (limits.capacitance_reference, limits.esr_reference)

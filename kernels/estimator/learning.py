@@ -269,7 +269,7 @@ def learn(
         if at_plateau and track.varied and fit.shift[CAPACITIVE] > tuning.SUDDEN_CAPACITANCE:
             track.plateaus += 1
             return found | LOOKS_CLIPPED * (track.plateaus >= tuning.CONFIRMING_WINDOWS)
-        if contest(setup, track, pair, work.window, work.rows, trial, fit):
+        if contest(setup, track, pair, work.window, work.rows, trial, fit, load.two_way):
             found, track.useful_at_s = found | CHANGED | USEFUL, load.end_s
         found |= SOLVED
     return found

@@ -47,6 +47,7 @@ class Track(Record):
     blind_s: float  # of load since one last could be used
     shape_due: float
     support: int  # windows that bear the candidate out; 0 if there is none
+    two_way: bool  # one of them both charged and discharged the cell
     misfits: int  # recent windows that fitted nothing, less those that did
     windows: int  # since the start, or the last sudden change
     varied: bool  # has learnt from a current that was not at its extreme
@@ -151,20 +152,24 @@ def _is_gain_change(setup: Setup, track: Track, old: Posterior, new: Posterior) 
     ohmic = math.log(new.esr_ohm[0] / old.scale_ohm)
     doubt = tuning.SUDDEN_ESR / 2 + 3 * (old.esr_ohm[1] + new.esr_ohm[1]) / new.esr_ohm[0]
     alike = abs(ohmic - charging) < min(doubt, abs(charging) / 2)
-    alike |= _may_be_bypass(old, new) and _is_unbalanced(old, new)
+    alike |= _may_be_bypass(old, new, False) and _is_unbalanced(old, new)
     # Current that is missed one way shows fully in the steps, but only in part in the charge.
     alike |= track.standing > 0 and 0 < charging / 2 < ohmic
     return bool(alike and abs(charging) > tuning.SAME_FACTOR)
 
 
 @part
-def _may_be_bypass(old: Posterior, new: Posterior) -> bool:
-    """Current that is missed at times raises ESR, and 1/C with it, if by a lesser factor."""
+def _may_be_bypass(old: Posterior, new: Posterior, two_way: bool) -> bool:
+    """Current that is missed at times raises ESR and 1/C together, if not by quite one factor.
+
+    Where it flows both ways in a window, the direction that is seen in full holds 1/C down.
+    """
     if not is_measured(new.esr_ohm, tuning.SAME_FACTOR):
         return True
     charging = math.log(new.scale_per_f / old.scale_per_f)
     most = charging + tuning.PLAIN_SIGHT * new.elastance_per_f[1] / new.scale_per_f
-    return bool(max(charging / 2, 0.0) < math.log(new.esr_ohm[0] / old.scale_ohm) < 4 * most)
+    ohmic = math.log(new.esr_ohm[0] / old.scale_ohm)
+    return bool(max(charging / 2, 0.0) < ohmic < (4.0 if two_way else 1.5) * most)
 
 
 @part
@@ -201,6 +206,7 @@ def contest(
     rows: int,
     trial: Table[Posterior],
     fit: Fit,
+    two_way: bool,
 ) -> bool:
     """Give a window that contradicts the posterior to the candidate. True if that takes over."""
     accepted, candidate = pair[ACCEPTED], pair[CANDIDATE]
@@ -215,6 +221,7 @@ def contest(
             return False
         track.support = 1
     pair[CANDIDATE], track.blind_s = trial[0], 0.0
+    track.two_way = two_way or (track.two_way and track.support > 1)
     if track.support < tuning.CONFIRMING_WINDOWS:
         return False
     if not (_shows_esr(candidate) or _shows_elastance(candidate)):
@@ -222,7 +229,8 @@ def contest(
     if _is_gain_change(setup, track, accepted, candidate):
         track.standing |= GAIN
         return False
-    doubtful = _may_be_bypass(accepted, candidate) or _is_unbalanced(accepted, candidate)
+    doubtful = _may_be_bypass(accepted, candidate, track.two_way)
+    doubtful |= _is_unbalanced(accepted, candidate)
     if doubtful and track.support < tuning.DOUBTFUL_WINDOWS:
         return False
     _keep_unmeasured(setup, accepted, candidate)

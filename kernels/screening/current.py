@@ -30,6 +30,7 @@ class Excitation(Record):
     ripple: float  # as a share of the current: what changes too fast for the frames to show
     wave_a: float  # how far hum or a wandering zero may have moved it of late
     heavy: bool  # more than an offset could be
+    two_way: bool  # it both charged and discharged the cell
     stepped: bool  # it changed by more than its noise
     sharp: bool  # and did so within a second
     held: bool  # it is refreshed less often than it is sampled
@@ -136,6 +137,7 @@ def _describe(
     load.end_s, load.step_s = frames[frames.size - 1].time_s, load.span_s / max(samples, 1.0)
     load.unseen_s = min(math.sqrt(unseen_c2) / (load.range_a + 1e-30), load.step_s / math.sqrt(12))
     load.mean_a = charge_c / load.span_s if load.span_s else 0.0
+    load.two_way = abs(charge_c) < (1 - tuning.SAME_FACTOR) * (charge_c + 2 * load.delivered_c)
     load.heavy = load.largest_a > tuning.SMALL_CURRENT * setup.typical_a
     load.after_gap = load.end_s - frames[max(first - 1, 0)].time_s > load.span_s + tuning.LONG_GAP_S
     # Neighbouring samples that are less than half alike do not show the charge between them.

@@ -200,7 +200,8 @@ def _mark_extreme(
     if extreme_a == sensor.rails_a[side] and sensor.passed >> side & 1:
         sensor.misled, sensor.passed = True, sensor.passed & ~(1 << side)
     faults, rail_a = 0, sensor.rails_a[side]
-    named = not _is_coarse(sensor, rail_a) or _counts(rail_a) < 100  # a round one is a limit
+    named = not _is_coarse(sensor, rail_a)
+    named = named or (rail_a == sensor.peaks_a[side] and _counts(rail_a) < 100)  # a round limit
     for k in range(frames.size):
         size_a = _size_a(frames[k], side)
         clipped = frames[k].clipped or size_a == rail_a

@@ -133,7 +133,7 @@ class Detector:
         evidence = mixing.T @ self.window @ mixing, self.rows, self.trial, fit
         if agrees(SETUP, self.pair[ACCEPTED], *evidence):
             return follow(SETUP, self.track, self.pair, *evidence)
-        return contest(SETUP, self.track, self.pair, *evidence)
+        return contest(SETUP, self.track, self.pair, *evidence, False)
 
 
 def test_a_small_difference_starts_no_candidate(learnt):

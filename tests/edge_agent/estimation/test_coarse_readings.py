@@ -28,9 +28,15 @@ def test_a_current_that_is_steady_in_a_meters_coarser_range_is_no_fault(seed):
     assert is_right(sites.draw(seed, ["auto_ranged"]))
 
 
-@pytest.mark.parametrize("seed", [5011, 5019, 5051])
+@pytest.mark.parametrize("seed", [5019, 5051, 5061])
 def test_such_a_meters_clipping_is_still_left_out(seed):
     assert is_right(sites.draw(seed, ["auto_ranged", "clipping"]))
+
+
+def test_the_reason_says_so_if_that_is_all_of_the_load():
+    last = list(sites.draw(5011, ["auto_ranged", "clipping"]).documents())[-1]
+    assert (last["state"], last["alarms"]) == ("unknown", [])
+    assert "so it may be clipped" in last["reason"]
 
 
 def test_its_round_limit_is_named():
