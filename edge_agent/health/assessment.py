@@ -80,7 +80,7 @@ class Assessment:
                 trusted &= not self._is_odd(figures, directions != _BOTH_DIRECTIONS)
             failed = not sound and self.sensors.cause(index + 1, FAILURES) is not None
             vague = figures.capacitance_low_f < (1 - tuning.SAME_FACTOR) * figures.capacitance_f
-            first = vague and windows == 1
+            first = vague and windows == 1 and now_s - useful_s[index] < tuning.WINDOW_S / 2
             evidence = Evidence(windows, failed, blind_s[index] >= _BLIND_S, first)
             verdict.update(figures, now_s, trusted, evidence)
             if verdict.wanted != verdict.state or first or not trusted:

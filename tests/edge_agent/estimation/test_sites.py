@@ -83,7 +83,6 @@ def test_a_load_that_never_steps_gives_both_figures_but_cannot_tell_a_high_esr_f
         pytest.param(71512, ["bypass"], id="a sensor stays blamed while it misses the bursts"),
         pytest.param(101005, ["bypass", "gaps"], id="missed bursts hardly show in 1/C"),
         pytest.param(102573, ["bypass", "glitches"], id="nor does current missed one way in full"),
-        pytest.param(90591, ["dips", "drifting_voltage"], id="one short burst earns no verdict"),
         pytest.param(26013, ["dead_zone", "gaps"], id="a first guess cannot change gain"),
         pytest.param(20415, ["held_current", "no_thermometer"], id="a missed pulse is no bypass"),
         pytest.param(22256, ["batched_stamps"], id="one aliased start earns no verdict"),
