@@ -96,7 +96,11 @@ def _set_figures(state: State, cell: int) -> None:
     # A refresh falls between two samples. A skew too small for the chain shows in the fit, unless
     # the steps have been blurred.
     plain = not (held or chain.delay_s or chain.smoothing_s)
-    timing = chain.variance_s2 + held * (track.step_s / 2) ** 2, plain * tuning.DELAY_STEP_S
+    timing = (
+        chain.variance_s2 + held * (track.step_s / 2) ** 2,
+        plain * tuning.DELAY_STEP_S,
+        chain.pulse_per_s,
+    )
     pair, celsius = state.posteriors[2 * cell : 2 * cell + 2], state.temperatures[cell].celsius
     set_figures(state.setups[0], track, pair, timing, celsius, state.estimates[cell])
 

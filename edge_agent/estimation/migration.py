@@ -57,11 +57,24 @@ def from_format_1(old: Mapping[str, Any], state: State) -> dict[str, Any]:
 
 def from_format_2(old: Mapping[str, Any]) -> dict[str, Any]:
     """It knew no running means, and did not keep where the current sensor clips."""
-    chains = old["chains"]
-    kept = ("delay_s", "smoothing_s", "variance_s2", "edge_s", "searches")
-    by_mean = np.zeros(len(chains["delay_s"]), bool)
+    by_mean = np.zeros(len(old["chains"]["delay_s"]), bool)
     return {
         **old,
-        "chains": {name: chains[name] for name in kept} | {"by_mean": by_mean},
+        "chains": _fields(old["chains"]) | {"by_mean": by_mean},
         "sensors": {"rails_a": np.full((1, 2), np.nan)},
     }
+
+
+def from_format_3(old: Mapping[str, Any]) -> dict[str, Any]:
+    """It took every slow edge for a first-order filter's, and knew no short pulses."""
+    zeros = np.zeros(len(old["chains"]["delay_s"]))
+    edges = {"edge_skewness": zeros + 2 * tuning.RAMP_SKEWNESS, "pulse_per_s": zeros}
+    return {
+        **old,
+        "chains": _fields(old["chains"]) | edges,
+        "tracks": _fields(old["tracks"]) | {"two_way": zeros > 0},
+    }
+
+
+def _fields(rows: Any) -> dict[str, Any]:
+    return rows if isinstance(rows, dict) else {name: rows[name] for name in rows.dtype.names}

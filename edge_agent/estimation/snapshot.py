@@ -17,19 +17,19 @@ from kernels.estimator.columns import OHM, SIDE, SIZE
 from kernels.records import columns
 from kernels.signal_path import State, renew
 
-FORMAT = 3
+FORMAT = 4
 _WHAT = "the saved estimate"
 _UPPER = np.triu_indices(SIDE)
 # The fields that outlast a restart, for each table of `State`.
 _KEPT = {
     "setups": "times_s wiring_ohm test_a esr_rad_per_s",
     "refreshes": "period_s",
-    "chains": "delay_s smoothing_s by_mean variance_s2 edge_s searches",
+    "chains": "delay_s smoothing_s by_mean variance_s2 edge_s edge_skewness pulse_per_s searches",
     "sensors": "rails_a",
     "screens": "agreed_s directions",
     "tracks": "updated_at_s useful_at_s useful_windows blind_s shape_due support windows varied "
     "standing lag lag_variance scatter misfit step_s unseen_s sharp_windows locked noise_share "
-    "cold",
+    "cold two_way",
     "posteriors": "theta origin_s peak_a scale_ohm scale_per_f esr_ohm elastance_per_f "
     "capacitance_f lag_s",
     "estimates": "capacitance_f esr_ohm",
@@ -55,6 +55,7 @@ def load(data: bytes, estimator: Estimator) -> None:
         check_format(_WHAT, int(archive["format"]), FORMAT)
         arrays = migration.from_format_1(archive, state) if archive["format"] == 1 else archive
         arrays = migration.from_format_2(arrays) if archive["format"] <= 2 else arrays
+        arrays = migration.from_format_3(arrays) if archive["format"] <= 3 else arrays
         saved, setup = arrays["setups"], columns(state.setups)
         if not np.allclose(saved["times_s"], setup["times_s"]):
             raise CapwatchError(f"{_WHAT} was made for another esr_frequency_hz")

@@ -48,6 +48,8 @@ class Chain(Record):
     by_mean: bool  # the filter is a running mean, over twice that time
     variance_s2: float = (1 - tuning.ALIGNED_SHARE) * tuning.LONGEST_DELAY_S**2 / 2  # of their sum
     edge_s: float  # how long the current takes over its sharper steps
+    edge_skewness: float  # 0 for a straight edge
+    pulse_per_s: float  # 1 over the width of its pulses, where a filter could outlast them
     searches: int
     range_a: float  # the largest change of current in those of late
     skipped: int  # windows with steps since the last search
@@ -139,7 +141,7 @@ def choose(chain: Chain) -> None:
     chain.variance_s2 = _lag_variance_s2(chances, lag_s)
     # Behind slow edges, two filters that differ look just like another cell.
     undone_s = tuning.UNDONE_SHARE * max(-chain.smoothing_s, 0.0)
-    hidden_s = max(min(chain.edge_s, tuning.SLOWEST_EDGE_S) - undone_s, 0.0)
+    hidden_s = max(chain.edge_s - undone_s, 0.0)
     chain.variance_s2 += min(tuning.HIDDEN_LAG * hidden_s, tuning.MOST_HIDDEN_S) ** 2
     if lag_s:
         chain.variance_s2 += (DELAY_STEP_S / 2) ** 2 + (tuning.SMOOTHING_ERROR * smoothing_s) ** 2

@@ -109,7 +109,7 @@ def smooth_knots(
     if by_mean:
         _average_knots(frames, 2 * smoothing_s, knots)
         return
-    voltage_s = min(edge_s, tuning.SLOWEST_EDGE_S) + smoothing_s
+    voltage_s = edge_s * (edge_s <= tuning.SLOWEST_EDGE_S) + smoothing_s
     filtered = smoothing_s != 0 and voltage_s >= tuning.LEAST_SMOOTHING_S
     amps = frames[0].current_a
     for k in range(frames.size):

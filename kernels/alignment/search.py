@@ -22,15 +22,15 @@ from kernels.alignment.chain import (
     odds,
     smoothing_of,
 )
+from kernels.alignment.edges import follow_edges, is_ramp, ramp_lag_s, sharpest_edge
 from kernels.alignment.points import Knot, Point, smooth_knots
 from kernels.alignment.trial import (
     Trial,
+    average_voltage,
     filter_pores,
-    filter_voltage,
     fit_delayed,
     mark_unusable,
     overshoot,
-    refit_delayed,
 )
 from kernels.arrays import Matrix
 from kernels.intake.frames import Frame
@@ -54,87 +54,49 @@ def is_due(chain: Chain, range_a: float, misfit: bool) -> bool:
 
 
 @part
-def _edge_s(frames: Table[Frame]) -> float:
-    """The time constant of the sharpest step, from how many samples share its rise."""
-    first, rise_a = 0, 0.0
-    for k in range(1, frames.size):
-        if abs(frames[k].current_a - frames[k - 1].current_a) > abs(rise_a):
-            first, rise_a = k - 1, frames[k].current_a - frames[k - 1].current_a
-    last, least = first + 1, tuning.EDGE_END * rise_a**2
-    while first and (frames[first].current_a - frames[first - 1].current_a) * rise_a > least:
-        first -= 1
-    while (
-        last < frames.size - 1
-        and (frames[last + 1].current_a - frames[last].current_a) * rise_a > least
-    ):
-        last += 1
-    squares_a2, span_s, samples = 1e-30, 0.0, 0.0
-    for k in range(first, last + 1):
-        squares_a2 += frames[k].samples * frames[k].jitter_a ** 2
-        span_s, samples = span_s + frames[k].span_s, samples + frames[k].samples
-    rise_a = frames[last].current_a - frames[first].current_a
-    return span_s / samples * max(rise_a**2 / squares_a2 - 2, 0.0) / 2
-
-
-@part
-def _follow_edges(chain: Chain, edge_s: float) -> None:
-    """A filter slows every edge alike, so a far slower one is the load's own, such as a taper."""
-    gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches), (edge_s < chain.edge_s) / 3)
-    if chain.searches and edge_s > 2 * chain.edge_s + tuning.LEAST_SMOOTHING_S:
-        gain = tuning.RECENT_WEIGHT**2
-    chain.edge_s += gain * (edge_s - chain.edge_s)
-
-
-@part
-def _best(trials: Table[Trial]) -> int:
-    best = ALIGNED
-    for index in range(trials.size):
-        trial = trials[index]
-        if trial.tried and not trial.overshoot and trial.left_v2 < trials[best].left_v2:
-            best = index
-    return best
-
-
-@part
 def _try_chains(
-    chain: Chain,
-    window: Window,
-    noise_a: float,
-    least: float,
-    trials: Table[Trial],
+    chain: Chain, window: Window, ramp_s: float, noise_a: float, least: float, trials: Table[Trial]
 ) -> int:
-    """Try each chain whose log-odds exceed `least`. Returns the one that fits best."""
+    """Try each chain whose log-odds exceed `least`. Returns the one that fits best.
+
+    A running mean of the current, which lags by `ramp_s`, cannot be undone: the voltage gets it.
+    """
     frames, knots, points, filtered = window
-    filter_voltage(points, 0.0, False, filtered)
+    average_voltage(points, 2 * ramp_s, filtered)
+    best, least_v2, edge_s = ALIGNED, math.inf, 0.0 if ramp_s else chain.edge_s
     for row in range(FILTERS):
-        excess = math.nan
+        smoothing_s, excess = smoothing_of(row * DELAYS) + ramp_s, math.nan
+        by_mean = row * DELAYS >= FIRST_MEAN or (row == UNSMOOTHED and ramp_s > 0)
         for index in range(row * DELAYS, (row + 1) * DELAYS):
             trial = trials[index]
             trial.tried = index == ALIGNED or odds(chain, index) > least
             if trial.tried:
                 if math.isnan(excess):
-                    smoothing_s = smoothing_of(index)
-                    smooth_knots(frames, smoothing_s, index >= FIRST_MEAN, chain.edge_s, knots)
+                    smooth_knots(frames, smoothing_s, by_mean, edge_s, knots)
                     gain = 1 - 10 * smoothing_s
                     excess = overshoot(frames, knots, noise_a, gain) if gain > 1 else 0.0
                     filter_pores(knots, filtered)
                 fit_delayed(knots, filtered, points, delay_of(index), trial)
                 trial.overshoot = excess
-    return _best(trials)
+                if not excess and trial.left_v2 < least_v2:
+                    best, least_v2 = index, trial.left_v2
+    return best
 
 
 @part
-def _try_filtering(window: Window, trials: Table[Trial]) -> int:
-    """A running mean of the current cannot be undone, so give the voltage each filter instead."""
-    frames, knots, points, filtered = window
-    smooth_knots(frames, 0.0, False, 0.0, knots)
-    filter_pores(knots, filtered)
-    for row in range(UNSMOOTHED):
-        for by_mean in (False, True):
-            filter_voltage(points, -smoothing_of(row * DELAYS), by_mean, filtered)
-            for index in range(row * DELAYS, (row + 1) * DELAYS):
-                refit_delayed(knots, filtered, points, delay_of(index), trials[index])
-    return _best(trials)
+def _try_all(
+    chain: Chain, window: Window, width_s: float, noise_a: float, trials: Table[Trial]
+) -> int:
+    """A pulse with straight edges may owe its width to a running mean, rather than those edges."""
+    share, half_s, ramp = math.inf, width_s / 2, is_ramp(chain)
+    if ramp and tuning.LEAST_SMOOTHING_S / 2 < 1.2 * chain.edge_s < half_s < math.inf:
+        trial = trials[_try_chains(chain, window, half_s, noise_a, -math.inf, trials)]
+        share = trial.left_v2 / (trial.shown_v2 + 1e-30)
+    best = _try_chains(chain, window, ramp_lag_s(chain), noise_a, -math.inf, trials)
+    if trials[best].left_v2 > (1 + tuning.CHAIN_MARGIN) * share * trials[best].shown_v2:
+        chain.edge_s = half_s
+        return _try_chains(chain, window, half_s, noise_a, -math.inf, trials)
+    return best
 
 
 @inlined
@@ -195,19 +157,20 @@ def search(
         return
     if 0 < chain.range_a < tuning.FAINT_LOAD * range_a:
         chain.searches = 0  # what was searched may have been hum
-    _follow_edges(chain, _edge_s(frames))
+    edge = sharpest_edge(frames)
+    if not math.isnan(edge[0]):
+        follow_edges(chain, edge)
+    elif not chain.searches:
+        return
     if not chain.searches:
         _inherit(chain, neighbour, 1.0 * (not chain.range_a))
     hopeless = best_odds(chain) - tuning.HOPELESS
-    best = trials[_try_chains(chain, window, noise_a, hopeless, trials)]
+    best = trials[_try_chains(chain, window, ramp_lag_s(chain), noise_a, hopeless, trials)]
     left_v2 = best.left_v2 - 2 * pairs * (tuning.NOISE_MARGIN * noise_v**2)
     if left_v2 > 2 * tuning.CHAIN_MISFIT**2 * best.shown_v2:
         if not chain.searches:
             _inherit(chain, neighbour, 0.0)
-        best = trials[_try_chains(chain, window, noise_a, -math.inf, trials)]
-        undone = best.left_v2 - 2 * pairs * noise_v**2 <= tuning.UNDONE_MISFIT**2 * best.shown_v2
-        if chain.edge_s > tuning.LEAST_SMOOTHING_S and not undone:
-            best = trials[_try_filtering(window, trials)]
+        best = trials[_try_all(chain, window, edge[2], noise_a, trials)]
     noise_v2 = min(2 * pairs * noise_v**2, best.left_v2)
     chance_v2 = tuning.PLAIN_SIGHT**2 * noise_v2 / pairs
     if trials[ALIGNED].left_v2 - best.left_v2 < chance_v2 and trials[ALIGNED].ohm > best.ohm:

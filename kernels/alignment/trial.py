@@ -5,7 +5,6 @@ from __future__ import annotations
 from kernels import tuning
 from kernels.alignment.points import Knot, Point, interpolate, locate, low_pass
 from kernels.arrays import Floats, Matrix
-from kernels.fractional import mode_step
 from kernels.intake.frames import Frame
 from kernels.jit import part
 from kernels.records import Record, Table
@@ -47,31 +46,18 @@ def filter_pores(knots: Table[Knot], filtered: Matrix) -> None:
 
 
 @part
-def _running_mean_v(points: Table[Point], k: int, span_s: float) -> float:
-    left_s, total_v_s = span_s, 0.0
-    while k and left_s > 0:
-        step_s = points[k].read_s - points[k - 1].read_s + 1e-30
-        part_s, rise_v = min(step_s, left_s), points[k].volts - points[k - 1].volts
-        total_v_s += part_s * (points[k].volts - rise_v * part_s / step_s / 2)
-        left_s, k = left_s - part_s, k - 1
-    return (total_v_s + left_s * points[k].volts) / span_s
-
-
-@part
-def filter_voltage(
-    points: Table[Point], smoothing_s: float, by_mean: bool, filtered: Matrix
-) -> None:
-    """By a running mean or a first-order filter, either of which lags by `smoothing_s`."""
+def average_voltage(points: Table[Point], span_s: float, filtered: Matrix) -> None:
+    """Give it a running mean, unless the span is 0."""
     for k in range(points.size):
-        point, before = points[k], points[max(k - 1, 0)]
-        filtered[k, _FILTERED_V] = point.volts
-        if k and smoothing_s and by_mean:
-            filtered[k, _FILTERED_V] = _running_mean_v(points, k, 2 * smoothing_s)
-        elif k and smoothing_s:
-            keep, old, new = mode_step(point.read_s - before.read_s, smoothing_s)
-            filtered[k, _FILTERED_V] = (
-                keep * filtered[k - 1, _FILTERED_V] + old * before.volts + new * point.volts
-            )
+        left_s, total_v_s, back = span_s, 0.0, k
+        while back and left_s > 0:
+            point, before = points[back], points[back - 1]
+            step_s = point.read_s - before.read_s + 1e-30
+            part_s, rise_v = min(step_s, left_s), point.volts - before.volts
+            total_v_s += part_s * (point.volts - rise_v * part_s / step_s / 2)
+            left_s, back = left_s - part_s, back - 1
+        rest_v = points[back].volts
+        filtered[k, _FILTERED_V] = (total_v_s + left_s * rest_v) / span_s if span_s else rest_v
 
 
 @part
@@ -163,20 +149,6 @@ def fit_delayed(
     found = _fit_cell(sums)
     trial.shown_v2, trial.ohm, trial.fast_share, trial.slower_share, trial.shares_per_v2 = found
     trial.left_v2 = max(sums[_VOLTS, _VOLTS] - trial.shown_v2, 0.0)
-
-
-@part
-def refit_delayed(
-    knots: Table[Knot], filtered: Matrix, points: Table[Point], delay_s: float, trial: Trial
-) -> None:
-    """Keep the better fit. A filtered voltage moves less, so it is the shares that are compared."""
-    sums = zeros(_SIDE, _SIDE)
-    _sum_changes(knots, filtered, points, delay_s, sums)
-    shown_v2, ohm, fast, slower, _ = _fit_cell(sums)
-    share, whole_v2 = shown_v2 / (sums[_VOLTS, _VOLTS] + 1e-30), trial.shown_v2 + trial.left_v2
-    if (1 - share) * whole_v2 < trial.left_v2:
-        trial.shown_v2, trial.left_v2 = share * whole_v2, max(1 - share, 0.0) * whole_v2
-        trial.ohm, trial.fast_share, trial.slower_share, trial.overshoot = ohm, fast, slower, 0.0
 
 
 @part

@@ -13,7 +13,8 @@ from kernels.records import Record, Table
 from kernels.settings import Setup
 
 Interval = tuple[float, float, float]  # the figure, and its low and high ends
-Timing = tuple[float, float]  # the variance of the chain's lag, and the most skew to correct here
+# The variance of the chain's lag, the most skew to correct here, and 1 over a short pulse's width.
+Timing = tuple[float, float, float]
 
 
 class Estimate(Record):
@@ -97,7 +98,7 @@ def _esr(
     setup: Setup, track: Track, posterior: Posterior, timing: Timing, known_ohm: float
 ) -> Interval:
     """A voltage that is read a second late has gained a second's charge, which looks like ESR."""
-    timing_s2, largest_s = timing
+    timing_s2, largest_s, pulse_per_s = timing
     skew_s = min(max(residual_skew_s(setup, track, posterior), -largest_s), largest_s)
     ohm = posterior.esr_ohm[0] - skew_s * posterior.scale_per_f
     # So has one read after a step that always comes at the same point between two samples. A slow
@@ -108,6 +109,7 @@ def _esr(
     own = posterior.esr_ohm[1] / ohm
     timed = timing_s2 * (posterior.scale_per_f / ohm) ** 2
     variance = (_youth(track) * own) ** 2 + timed
+    variance += timing[0] * pulse_per_s**2  # a wrong filter also changes a short pulse's height
     # Above the band that the samples show, the ESR goes on falling by an unknown amount.
     decades = math.log10(setup.esr_rad_per_s * max(setup.times_s[1], track.step_s / 2))
     variance += (tuning.ESR_PER_DECADE * min(max(decades, 0.0), 2.0)) ** 2

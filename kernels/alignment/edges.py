@@ -1,0 +1,131 @@
+"""What the current's own steps show of a filter on it: how slow that is, and of which shape."""
+
+from __future__ import annotations
+
+import math
+
+from kernels import tuning
+from kernels.alignment.chain import Chain
+from kernels.intake.frames import Frame
+from kernels.jit import inlined, part
+from kernels.records import Table
+
+# Its lag and skewness, and the width of the short pulse that it begins, or else infinity.
+Edge = tuple[float, float, float]
+
+
+@inlined
+def _rise_a(frames: Table[Frame], k: int) -> float:
+    """Into frame k; 0 beyond either end."""
+    return frames[k].current_a - frames[k - 1].current_a if 0 < k < frames.size else 0.0
+
+
+@part
+def _end_of_edge(frames: Table[Frame], k: int, onward: int) -> int:
+    """The first frame after k, or before it, into which the current does not rise as into k."""
+    step_a, k = _rise_a(frames, k), k + onward
+    while _rise_a(frames, k) * step_a > tuning.EDGE_END * step_a**2:
+        k += onward
+    return k
+
+
+@part
+def _lag_s(frames: Table[Frame], first: int, end: int, start_a: float, noise_a: float) -> float:
+    """A rise that n samples share lags by n/2 of them, behind a first-order filter or a mean.
+
+    `noise_a` is the change from sample to sample that there would be without it.
+    """
+    squares_a2, span_s, samples = 1e-30, 0.0, 0.0
+    for k in range(first, end):
+        squares_a2 += frames[k].samples * frames[k].jitter_a ** 2
+        span_s, samples = span_s + frames[k].span_s, samples + frames[k].samples
+    squares_a2 -= min(samples * noise_a**2, squares_a2 / 2)
+    rise_a = frames[end - 1].current_a - start_a
+    if rise_a * _rise_a(frames, end) > 0:  # a first-order filter's tail goes on for another lag
+        rise_a += _rise_a(frames, end) * (rise_a**2 / squares_a2 * (end - first) / samples + 1) / 2
+    # A converter that averages shares even a sharp step between two samples.
+    return span_s / samples * math.sqrt(max((rise_a**2 / squares_a2) ** 2 - 4, 0.0)) / 2
+
+
+@part
+def _moments(edge: Table[Frame]) -> tuple[float, float]:
+    """The mean time of the rise through these frames, and its skewness."""
+    rise_a, mean_s, square_s2, cube_s3 = (
+        edge[edge.size - 1].current_a - edge[0].current_a,
+        0.0,
+        0.0,
+        0.0,
+    )
+    for k in range(1, edge.size):
+        share, time_s = _rise_a(edge, k) / (rise_a + 1e-30), edge[k].time_s - edge[0].time_s
+        mean_s, square_s2 = mean_s + share * time_s, square_s2 + share * time_s**2
+        cube_s3 += share * time_s**3
+    variance_s2 = max(square_s2 - mean_s**2, 0.0)
+    skew_s3 = cube_s3 - 3 * mean_s * variance_s2 - mean_s**3
+    return edge[0].time_s + mean_s, skew_s3 / (variance_s2 + tuning.LEAST_SMOOTHING_S**2) ** 1.5
+
+
+@part
+def _end_of_pulse(frames: Table[Frame], first: int, end: int, step_a: float) -> int:
+    """The frame into which a rise begins to fall back, if that is within a filter's reach; or 0."""
+    for k in range(end, frames.size):
+        if frames[k - 1].time_s - frames[first].time_s > 2 * tuning.SLOWEST_EDGE_S:
+            break
+        if _rise_a(frames, k) * step_a < -2 * tuning.EDGE_END * step_a**2:
+            base_a, last = frames[first].current_a, _end_of_edge(frames, k, 1) - 1
+            left_a, top_a = frames[last].current_a - base_a, frames[end - 1].current_a - base_a
+            return k * (left_a / top_a < 1 / 3)  # a ripple falls back less
+    return 0
+
+
+@part
+def sharpest_edge(frames: Table[Frame]) -> Edge:
+    """Its lag is NaN if the window holds only a part of it."""
+    steepest = 1
+    for k in range(2, frames.size):
+        steepest = k if abs(_rise_a(frames, k)) > abs(_rise_a(frames, steepest)) else steepest
+    first, end = _end_of_edge(frames, steepest, -1), _end_of_edge(frames, steepest, 1)
+    noise_a = min(frames[max(first - 1, 0)].jitter_a, frames[min(end, frames.size - 1)].jitter_a)
+    lag_s = _lag_s(frames, first, end, frames[first].current_a, noise_a)
+    whole = end < frames.size and (first > 0 or frames[0].after_gap)
+    middle_s, skewness = _moments(frames[first:end])
+    back = _end_of_pulse(frames, first, end, _rise_a(frames, steepest))
+    if not (back and whole):
+        return lag_s if whole or lag_s > tuning.SLOWEST_EDGE_S else math.nan, skewness, math.inf
+    # The pulse cuts its own rise short, but its end shows all of a first-order filter.
+    top, end = frames[back], _end_of_edge(frames, back, 1)
+    top_a = top.high_a + top.jitter_a if _rise_a(frames, back) < 0 else top.low_a - top.jitter_a
+    back_s, skewness = _moments(frames[back - 1 : end])
+    return max(lag_s, _lag_s(frames, back, end, top_a, noise_a)), skewness, back_s - middle_s
+
+
+@inlined
+def is_ramp(chain: Chain) -> bool:
+    """Whether the edges are straight, as behind a running mean, and have no filter's tail."""
+    return chain.edge_skewness < tuning.RAMP_SKEWNESS
+
+
+@inlined
+def ramp_lag_s(chain: Chain) -> float:
+    """Of the running mean that the current may have been through, or 0."""
+    filtering = tuning.LEAST_SMOOTHING_S < chain.edge_s <= tuning.SLOWEST_EDGE_S
+    return chain.edge_s if filtering and is_ramp(chain) else 0.0
+
+
+@part
+def follow_edges(chain: Chain, edge: Edge) -> None:
+    """A filter slows every edge alike, so a far slower one is the load's own, such as a taper."""
+    (lag_s, skewness, width_s), least_s = edge, tuning.LEAST_SMOOTHING_S
+    gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches))
+    chain.pulse_per_s += gain * (1 / width_s - chain.pulse_per_s)
+    # A running mean and a short pulse can change places, so take what agrees with the others.
+    if is_ramp(chain) and abs(width_s / 2 - chain.edge_s) < chain.edge_s - lag_s:
+        lag_s = width_s / 2
+    if chain.edge_s > 2 * (lag_s + least_s) and chain.searches < tuning.FIRST_SEARCHES:
+        gain, chain.searches = 1.0, 0  # chains were tried behind a filter that is not there
+    elif chain.searches and lag_s > 2 * chain.edge_s + least_s:
+        gain = tuning.RECENT_WEIGHT**2
+    elif lag_s < chain.edge_s:
+        gain = max(gain, 1 / 3)
+    chain.edge_s += gain * (lag_s - chain.edge_s)
+    chain.edge_skewness += gain * (skewness - chain.edge_skewness)
