@@ -29,7 +29,9 @@ _DISTANCES = 2 * round((tuning.LONGEST_DELAY_S + max(SMOOTHINGS_S)) / DELAY_STEP
 def _prior() -> Floats:
     """Each chain's log-odds against none. A delay, a filter, and both, are equally likely."""
     filters, delays = np.ones(FILTERS), np.ones(DELAYS)
-    filters[[0, len(SMOOTHINGS_S) - 1]] = 0.5  # they end the range, so stand for less of it
+    spans_s = np.gradient(SMOOTHINGS_S)
+    filters[: len(SMOOTHINGS_S)] = spans_s / spans_s.mean()
+    filters[[0, len(SMOOTHINGS_S) - 1]] /= 2  # they end the range, so stand for less of it
     filters[UNSMOOTHED] = delays[_MIDDLE] = 0.0
     filters, delays = filters / filters.sum(), delays / delays.sum()
     filters[UNSMOOTHED] = delays[_MIDDLE] = 1.0
