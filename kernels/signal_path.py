@@ -100,6 +100,7 @@ def _set_figures(state: State, cell: int) -> None:
         chain.variance_s2 + held * (track.step_s / 2) ** 2,
         plain * tuning.DELAY_STEP_S,
         chain.pulse_per_s,
+        chain.longer_s2,
     )
     pair, celsius = state.posteriors[2 * cell : 2 * cell + 2], state.temperatures[cell].celsius
     set_figures(state.setups[0], track, pair, timing, celsius, state.estimates[cell])
@@ -171,8 +172,6 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     start, end, own_s = _align(state, scratch, cell)
     points = scratch.points[start:end]
     retracted = state.sensors[0].misled and retract(setup, track, pair[ACCEPTED])
-    if load.stepped and not (load.sharp or track.sharp_windows):
-        own_s += tuning.SMOOTH_LOAD_S
     if revised_s + own_s and track.windows:
         for which in range(2 if track.support else 1):
             retime(setup, pair[which], revised_s + own_s)

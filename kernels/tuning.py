@@ -41,7 +41,6 @@ DELAY_STEP_S = 0.05  # a cell's own fast pores blur anything finer
 SMOOTHINGS_S = (-1.0, -0.7, -0.5, -0.36, -0.26, -0.18, 0.0, 0.11, 0.22, 0.35, 0.5, 0.7, 1.0)
 RUNNING_MEANS_S = (0.3, 0.4, 0.52, 0.66, 0.82, 1.0)  # of the voltage; a shorter is just a delay
 LEAST_SMOOTHING_S = 0.08  # within a frame, a shorter filter is just a delay
-SMOOTHING_ERROR = 0.1  # of the time constant, since a real filter is seldom of first order
 ALIGNED_SHARE = 0.8  # of sites, beforehand: one chip reads both channels at most of them
 PORE_TIMES_S = (0.12, 0.6, 3.0)  # enough to stand for a cell's pores while chains are tried
 ESR_SPREADS = (0.35, 0.7)  # of its log, below and above rated: new cells have half, worn ones 4x
@@ -69,7 +68,7 @@ RIPPLE_ROUGHNESS = 0.5  # of a ripple: aliased, it meets less than the ESR, or n
 SKEW_PER_NOISE_S = 1.0  # what smoothing feigns, for a current whose noise equals its size
 # Until a sharp step, only the current's noise speaks of the fast modes, and says that they are 0.
 SMOOTH_LOAD_NOISES = 10.0  # so the voltage is taken to be this much noisier than that noise's echo
-SMOOTH_LOAD_S = 0.03  # and each window loosens them, as a revision of the chain by this much would
+SMOOTH_LOAD_SHARE = 0.3  # and each window lets this much of the ESR move into each of them
 SMALL_SKEW_S = 0.02  # too small to matter at one point
 
 # Screening

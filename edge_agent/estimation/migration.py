@@ -71,7 +71,7 @@ def from_format_3(old: Mapping[str, Any]) -> dict[str, Any]:
     edges = {"edge_skewness": zeros + 2 * tuning.RAMP_SKEWNESS, "pulse_per_s": zeros}
     return {
         **old,
-        "chains": _fields(old["chains"]) | edges,
+        "chains": _fields(old["chains"]) | edges | {"longer_s2": zeros},
         "tracks": _fields(old["tracks"]) | {"two_way": zeros > 0},
     }
 

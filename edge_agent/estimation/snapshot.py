@@ -24,7 +24,8 @@ _UPPER = np.triu_indices(SIDE)
 _KEPT = {
     "setups": "times_s wiring_ohm test_a esr_rad_per_s",
     "refreshes": "period_s",
-    "chains": "delay_s smoothing_s by_mean variance_s2 edge_s edge_skewness pulse_per_s searches",
+    "chains": "delay_s smoothing_s by_mean variance_s2 longer_s2 edge_s edge_skewness "
+    "pulse_per_s searches",
     "sensors": "rails_a",
     "screens": "agreed_s directions",
     "tracks": "updated_at_s useful_at_s useful_windows blind_s shape_due support windows varied "

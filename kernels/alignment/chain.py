@@ -23,13 +23,15 @@ _MIDDLE = round(tuning.LONGEST_DELAY_S / DELAY_STEP_S)
 DELAYS, FILTERS, UNSMOOTHED = 2 * _MIDDLE + 1, _SMOOTHINGS_S.size, SMOOTHINGS_S.index(0.0)
 CHAINS, ALIGNED = DELAYS * FILTERS, UNSMOOTHED * DELAYS + _MIDDLE
 FIRST_MEAN = len(SMOOTHINGS_S) * DELAYS
-_DISTANCES = 2 * round((tuning.LONGEST_DELAY_S + max(SMOOTHINGS_S)) / DELAY_STEP_S) + 1
+# Each filter stands for those up to half way to its neighbours.
+_SPANS_S = np.append(np.gradient(SMOOTHINGS_S), np.gradient(RUNNING_MEANS_S) / 2)
+_SPANS_S[UNSMOOTHED] = 1e-9
 
 
 def _prior() -> Floats:
     """Each chain's log-odds against none. A delay, a filter, and both, are equally likely."""
     filters, delays = np.ones(FILTERS), np.ones(DELAYS)
-    spans_s = np.gradient(SMOOTHINGS_S)
+    spans_s = _SPANS_S[: len(SMOOTHINGS_S)]
     filters[: len(SMOOTHINGS_S)] = spans_s / spans_s.mean()
     filters[[0, len(SMOOTHINGS_S) - 1]] /= 2  # they end the range, so stand for less of it
     filters[UNSMOOTHED] = delays[_MIDDLE] = 0.0
@@ -49,6 +51,7 @@ class Chain(Record):
     smoothing_s: float
     by_mean: bool  # the filter is a running mean, over twice that time
     variance_s2: float = (1 - tuning.ALIGNED_SHARE) * tuning.LONGEST_DELAY_S**2 / 2  # of their sum
+    longer_s2: float  # the part of that which only speaks of a longer lag
     edge_s: float  # how long the current takes over its sharper steps
     edge_skewness: float  # 0 for a straight edge
     pulse_per_s: float  # 1 over the width of its pulses, where a filter could outlast them
@@ -109,18 +112,36 @@ def _around_peak(chances: Floats) -> tuple[float, float, bool]:
 
 
 @part
-def _lag_variance_s2(chances: Floats, lag_s: float) -> float:
-    """Around `lag_s`. A second peak that is unlikely but far off must still be within reach."""
-    by_distance, variance_s2 = zeros(_DISTANCES), 0.0
+def _quantile_s(chances: Floats, share: float) -> float:
+    """Of the lag, by bisection."""
+    lag_s, step_s = 0.0, tuning.LONGEST_DELAY_S
+    while step_s > DELAY_STEP_S / 20:
+        below = 0.0
+        for index in range(CHAINS):
+            if chances[index]:
+                off_s = lag_s - smoothing_of(index) - delay_of(index)
+                passed = 0.5 + off_s / _SPANS_S[index // DELAYS]
+                below += chances[index] * min(max(passed, 0.0), 1.0)
+        lag_s, step_s = lag_s + math.copysign(step_s, share - below), step_s / 2
+    return lag_s
+
+
+@part
+def _set_doubt(chain: Chain, chances: Floats) -> None:
+    lag_s, variance_s2 = chain.delay_s + chain.smoothing_s, 0.0
     for index in range(CHAINS):
-        if chances[index]:
-            off_s = abs(smoothing_of(index) + delay_of(index) - lag_s)
-            variance_s2 += chances[index] * off_s**2
-            by_distance[int(off_s / DELAY_STEP_S + 0.5)] += chances[index]
-    steps, beyond = _DISTANCES - 1, 0.0
-    while steps and beyond + by_distance[steps] < 0.01:  # as lies beyond 2.58 standard deviations
-        steps, beyond = steps - 1, beyond + by_distance[steps]
-    return max(variance_s2, (steps * DELAY_STEP_S / 2.58) ** 2)
+        off_s = smoothing_of(index) + delay_of(index) - lag_s
+        variance_s2 += chances[index] * (off_s**2 + _SPANS_S[index // DELAYS] ** 2 / 12)
+    # A second peak that is unlikely but far off must still be within reach.
+    far_s = max(lag_s - _quantile_s(chances, 0.01), _quantile_s(chances, 0.99) - lag_s)
+    variance_s2 = max(variance_s2, (far_s / 2.58) ** 2)
+    # A slower filter on the voltage always fits too, but a faster one leaves an unlikely pore.
+    shorter_s = (lag_s - _quantile_s(chances, 0.025)) / 1.96 if chain.smoothing_s > 0 else math.inf
+    chain.longer_s2 = max(variance_s2 - shorter_s**2, 0.0)
+    # Behind slow edges, two filters that differ look just like another cell.
+    hidden_s = max(chain.edge_s - tuning.UNDONE_SHARE * max(-chain.smoothing_s, 0.0), 0.0)
+    variance_s2 += min(tuning.HIDDEN_LAG * hidden_s, tuning.MOST_HIDDEN_S) ** 2
+    chain.variance_s2 = variance_s2 + (DELAY_STEP_S / 2) ** 2 * (lag_s != 0)
 
 
 @part
@@ -139,14 +160,7 @@ def choose(chain: Chain) -> None:
         chain.delay_s, chain.smoothing_s, chain.by_mean = 0.0, 0.0, False
     elif change_s > DELAY_STEP_S / 3 or by_mean != chain.by_mean:
         chain.delay_s, chain.smoothing_s, chain.by_mean = lag_s - smoothing_s, smoothing_s, by_mean
-    lag_s = chain.delay_s + chain.smoothing_s
-    chain.variance_s2 = _lag_variance_s2(chances, lag_s)
-    # Behind slow edges, two filters that differ look just like another cell.
-    undone_s = tuning.UNDONE_SHARE * max(-chain.smoothing_s, 0.0)
-    hidden_s = max(chain.edge_s - undone_s, 0.0)
-    chain.variance_s2 += min(tuning.HIDDEN_LAG * hidden_s, tuning.MOST_HIDDEN_S) ** 2
-    if lag_s:
-        chain.variance_s2 += (DELAY_STEP_S / 2) ** 2 + (tuning.SMOOTHING_ERROR * smoothing_s) ** 2
+    _set_doubt(chain, chances)
 
 
 @part

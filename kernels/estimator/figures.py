@@ -14,7 +14,7 @@ from kernels.settings import Setup
 
 Interval = tuple[float, float, float]  # the figure, and its low and high ends
 # The variance of the chain's lag, the most skew to correct here, and 1 over a short pulse's width.
-Timing = tuple[float, float, float]
+Timing = tuple[float, float, float, float]
 
 
 class Estimate(Record):
@@ -98,7 +98,7 @@ def _esr(
     setup: Setup, track: Track, posterior: Posterior, timing: Timing, known_ohm: float
 ) -> Interval:
     """A voltage that is read a second late has gained a second's charge, which looks like ESR."""
-    timing_s2, largest_s, pulse_per_s = timing
+    timing_s2, largest_s, pulse_per_s, longer_s2 = timing
     skew_s = min(max(residual_skew_s(setup, track, posterior), -largest_s), largest_s)
     ohm = posterior.esr_ohm[0] - skew_s * posterior.scale_per_f
     # So has one read after a step that always comes at the same point between two samples. A slow
@@ -117,16 +117,17 @@ def _esr(
     value, low, high = _interval(
         ohm, variance, timed, tuning.WIDEST_ESR, (known_ohm, setup.rated_ohm)
     )
+    if not (ohm > 0 and variance < tuning.WIDEST_ESR**2):
+        return value, low, high
     # A filter on the voltage also takes the factor 1 + (ω·τ)² off what is left.
-    high *= 1 + (1.96 * setup.esr_rad_per_s) ** 2 * timing[0] * (variance < tuning.WIDEST_ESR**2)
-    # The part of the doubt that is the temperature law's is smaller on the low side.
+    high *= 1 + (1.96 * setup.esr_rad_per_s) ** 2 * timing[0]
+    # The chain's doubt and the temperature law's are smaller on the low side.
     spread = track.cold * setup.cold_share[1] / max(setup.cold_share[0], setup.cold_share[1])
     cold = min(max(spread, 0.0), own)
-    if variance < tuning.WIDEST_ESR**2 and cold > 0:
-        rest = math.log(1 - 1.96 * math.sqrt(max(variance - cold**2, 0.0)))
-        cold *= 1.96 * min(tuning.COLD_SHARE_ABOVE / setup.cold_share[1], 1.0)
-        low = value * math.exp(-math.hypot(rest, cold))
-    return value, low, high
+    variance -= cold**2 + longer_s2 * (posterior.scale_per_f / ohm) ** 2
+    rest = math.log(1 - 1.96 * math.sqrt(max(variance, 0.0)))
+    cold *= 1.96 * min(tuning.COLD_SHARE_ABOVE / setup.cold_share[1], 1.0)
+    return value, value * math.exp(-math.hypot(rest, cold)), high
 
 
 @part

@@ -18,6 +18,7 @@ from kernels.estimator.posterior import (
     drift,
     esr_at,
     is_measured,
+    loosen_fast_modes,
     loosen_shape,
     move_zero,
     relax_until,
@@ -235,7 +236,8 @@ def learn(
     ohm = esr_at(setup, accepted, work.celsius)
     track.resting &= points[0].read_s <= bank.read_s
     noise_v = screen.noise_v
-    if screen.stepped and not (load.sharp or track.sharp_windows):
+    smooth = not (load.sharp or track.sharp_windows)
+    if screen.stepped and smooth:
         noise_v = max(noise_v, tuning.SMOOTH_LOAD_NOISES * ohm * screen.noise_a)
     peak_a = max(accepted.peak_a, load.largest_a, setup.typical_a * (not screen.moved))
     zero_a2 = _doubt_zero(track, points, peak_a, max(screen.hum.size_a, load.wave_a))
@@ -253,6 +255,8 @@ def learn(
         track.zero_a2 = min(track.zero_a2 + zero_a2, (2 * tuning.OFFSET_SPREAD * peak_a) ** 2)
         return 0
     _time_update(setup, track, bank, pair, points, load.span_s, zero_a2)
+    for which in range((2 if track.support else 1) * (smooth and load.stepped)):
+        loosen_fast_modes(setup, pair[which], tuning.SMOOTH_LOAD_SHARE)
     if screen.loaded:
         _note_conditions(screen, track, bank, 1 - accepted.scale_ohm / ohm)
     found = ACTIVE | _measurement_update(
