@@ -90,9 +90,13 @@ class Scratch(NamedTuple):
 
 
 @part
+def _is_held(state: State, cell: int) -> bool:
+    return state.refreshes[cell].period_s + state.refreshes[state.chains.size].period_s > 0
+
+
+@part
 def _set_figures(state: State, cell: int) -> None:
-    chain, track = state.chains[cell], state.tracks[cell]
-    held = state.refreshes[cell].period_s + state.refreshes[state.chains.size].period_s > 0
+    chain, track, held = state.chains[cell], state.tracks[cell], _is_held(state, cell)
     # A refresh falls between two samples. A skew too small for the chain shows in the fit, unless
     # the steps have been blurred.
     plain = not (held or chain.delay_s or chain.smoothing_s)
@@ -116,6 +120,16 @@ def _is_skewed(state: State, cell: int) -> bool:
         lag_s = residual_skew_s(state.setups[0], track, posterior)
         lag_s *= abs(lag_s) > max(tuning.SMALL_SKEW_S, tuning.SURE * posterior.lag_s[1])
     return lag_s**2 > 3 * (chain.variance_s2 + track.unseen_s**2)
+
+
+@part
+def _may_split_pulses(state: State, cell: int) -> bool:
+    """A short pulse that only one channel shows, as read or as aligned, looks like a spike."""
+    chain, load = state.chains[cell], state.loads[0]
+    if load.sharp and chain.searches < tuning.CONFIRMING_WINDOWS:
+        return True
+    seldom = _is_held(state, cell) or load.step_s > tuning.LEAST_SMOOTHING_S
+    return seldom and chain.pulse_per_s > 1 / (2 * tuning.SLOWEST_EDGE_S)
 
 
 @part
@@ -200,8 +214,7 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     faults |= CLIPPED if found & LOOKS_CLIPPED else 0
     faults |= NO_TEMPERATURE if temperature.age_s > tuning.THERMOMETER_PATIENCE_S else 0
     faults |= SKEW if _is_skewed(state, cell) else 0
-    if load.sharp and state.chains[cell].searches < tuning.CONFIRMING_WINDOWS:
-        faults &= ~SPIKES  # a short pulse that is not yet aligned looks like one
+    faults &= ~SPIKES if _may_split_pulses(state, cell) else -1
     state.faults[cell] = faults & ~GAIN if faults & BYPASS else faults
     state.findings[cell] = found
 

@@ -81,22 +81,26 @@ def _end_of_pulse(frames: Table[Frame], first: int, end: int, step_a: float) -> 
 @part
 def sharpest_edge(frames: Table[Frame]) -> Edge:
     """Its lag is NaN if the window holds only a part of it."""
-    steepest = 1
+    steepest, least_s = 1, tuning.LEAST_SMOOTHING_S
     for k in range(2, frames.size):
         steepest = k if abs(_rise_a(frames, k)) > abs(_rise_a(frames, steepest)) else steepest
     first, end = _end_of_edge(frames, steepest, -1), _end_of_edge(frames, steepest, 1)
     noise_a = min(frames[max(first - 1, 0)].jitter_a, frames[min(end, frames.size - 1)].jitter_a)
     lag_s = _lag_s(frames, first, end, frames[first].current_a, noise_a)
-    whole = end < frames.size and (first > 0 or frames[0].after_gap)
+    # A record may begin just before a sharp step, but a slow one may have been under way.
+    whole = end < frames.size and (first > 0 or (frames[0].after_gap and lag_s < least_s))
     middle_s, skewness = _moments(frames[first:end])
     back = _end_of_pulse(frames, first, end, _rise_a(frames, steepest))
     if not (back and whole):
         return lag_s if whole or lag_s > tuning.SLOWEST_EDGE_S else math.nan, skewness, math.inf
-    # The pulse cuts its own rise short, but its end shows all of a first-order filter.
+    # The pulse cuts its own rise short, but its end shows all of a first-order filter. After a rise
+    # that is surely sharp, a slow end is a charger's taper.
     top, end = frames[back], _end_of_edge(frames, back, 1)
     top_a = top.high_a + top.jitter_a if _rise_a(frames, back) < 0 else top.low_a - top.jitter_a
     back_s, skewness = _moments(frames[back - 1 : end])
-    return max(lag_s, _lag_s(frames, back, end, top_a, noise_a)), skewness, back_s - middle_s
+    if lag_s or top.span_s > least_s * top.samples:
+        lag_s = max(lag_s, _lag_s(frames, back, end, top_a, noise_a))
+    return lag_s, skewness, back_s - middle_s
 
 
 @inlined
@@ -117,7 +121,6 @@ def follow_edges(chain: Chain, edge: Edge) -> None:
     """A filter slows every edge alike, so a far slower one is the load's own, such as a taper."""
     (lag_s, skewness, width_s), least_s = edge, tuning.LEAST_SMOOTHING_S
     gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches))
-    chain.pulse_per_s += gain * (1 / width_s - chain.pulse_per_s)
     # A running mean and a short pulse can change places, so take what agrees with the others.
     if is_ramp(chain) and abs(width_s / 2 - chain.edge_s) < chain.edge_s - lag_s:
         lag_s = width_s / 2

@@ -89,7 +89,8 @@ def _try_all(
 ) -> int:
     """A pulse with straight edges may owe its width to a running mean, rather than those edges."""
     share, half_s, ramp = math.inf, width_s / 2, is_ramp(chain)
-    if ramp and tuning.LEAST_SMOOTHING_S / 2 < 1.2 * chain.edge_s < half_s < math.inf:
+    reach_s = (1 + tuning.MOST_OVERSHOOT) * chain.edge_s  # of the chains that have been tried
+    if ramp and tuning.LEAST_SMOOTHING_S / 2 < reach_s < half_s < math.inf:
         trial = trials[_try_chains(chain, window, half_s, noise_a, -math.inf, trials)]
         share = trial.left_v2 / (trial.shown_v2 + 1e-30)
     best = _try_chains(chain, window, ramp_lag_s(chain), noise_a, -math.inf, trials)
@@ -189,6 +190,8 @@ def search(
     _add_evidence(
         chain, trials, rated, noise_v2, floor_v2, best.shares_per_v2 * best.left_v2 / pairs
     )
+    gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches))
+    chain.pulse_per_s += gain * (1 / edge[2] - chain.pulse_per_s)
     chain.searches, chain.skipped = chain.searches + 1, 0
     chain.range_a = max(chain.range_a, range_a)
     choose(chain)

@@ -124,7 +124,7 @@ def _time_update(
     bank: ModeBank,
     pair: Table[Posterior],
     points: Table[Point],
-    load_s: float,
+    load: Excitation,
     zero_a2: float,
 ) -> None:
     """Allow for what may have changed since the last window. Nothing is forgotten at rest."""
@@ -138,13 +138,15 @@ def _time_update(
         variances[way] = tuning.DRIFT_PER_ROOT_DAY[way] ** 2 * passed_s / _DAY_S
         if not track.support:  # or the posterior would loosen until it took in what it refused
             variances[way] += max(track.lag[way] ** 2 - 4 * track.lag_variance[way], 0.0) / 3
-    track.shape_due += load_s / setup.memory_s + passed_s / tuning.SHAPE_MEMORY_S
+    track.shape_due += load.span_s / setup.memory_s + passed_s / tuning.SHAPE_MEMORY_S
     for which in range(2 if track.support else 1):
         posterior = pair[which]
         posterior.peak_a = max(posterior.peak_a, bank.recent_a)
         drift(setup, posterior, variances)
         if track.shape_due > tuning.SHAPE_STEP:
             loosen_shape(setup, posterior, track.shape_due / 100)
+        if load.stepped and not (load.sharp or track.sharp_windows):
+            loosen_fast_modes(setup, posterior, tuning.SMOOTH_LOAD_SHARE)
         if track.resting:
             move_zero(posterior, track.zero_a2)
             relax_until(setup, posterior, track.rest_s, bank.missed_v)
@@ -236,8 +238,7 @@ def learn(
     ohm = esr_at(setup, accepted, work.celsius)
     track.resting &= points[0].read_s <= bank.read_s
     noise_v = screen.noise_v
-    smooth = not (load.sharp or track.sharp_windows)
-    if screen.stepped and smooth:
+    if screen.stepped and not (load.sharp or track.sharp_windows):
         noise_v = max(noise_v, tuning.SMOOTH_LOAD_NOISES * ohm * screen.noise_a)
     peak_a = max(accepted.peak_a, load.largest_a, setup.typical_a * (not screen.moved))
     zero_a2 = _doubt_zero(track, points, peak_a, max(screen.hum.size_a, load.wave_a))
@@ -254,9 +255,7 @@ def learn(
             track.resting, track.rest_s = True, points[0].time_s
         track.zero_a2 = min(track.zero_a2 + zero_a2, (2 * tuning.OFFSET_SPREAD * peak_a) ** 2)
         return 0
-    _time_update(setup, track, bank, pair, points, load.span_s, zero_a2)
-    for which in range((2 if track.support else 1) * (smooth and load.stepped)):
-        loosen_fast_modes(setup, pair[which], tuning.SMOOTH_LOAD_SHARE)
+    _time_update(setup, track, bank, pair, points, load, zero_a2)
     if screen.loaded:
         _note_conditions(screen, track, bank, 1 - accepted.scale_ohm / ohm)
     found = ACTIVE | _measurement_update(

@@ -150,7 +150,7 @@ def relax_until(setup: Setup, posterior: Posterior, now_s: float, missed_v: Floa
             posterior.info[column, other] *= growth
         for other in range(SIDE):
             posterior.info[other, column] *= growth
-        too_sure = posterior.info[column, column] * least_v**2 > 25  # saved up, as it is costly
+        too_sure = posterior.info[column, column] * least_v**2 > tuning.SAVED_RELAXATION
         if missed_v[k] or too_sure:
             loosen(posterior.info, column, missed_v[k] + least_v)
     posterior.origin_s = now_s

@@ -169,7 +169,7 @@ def _may_be_bypass(old: Posterior, new: Posterior, two_way: bool) -> bool:
     charging = math.log(new.scale_per_f / old.scale_per_f)
     most = charging + tuning.PLAIN_SIGHT * new.elastance_per_f[1] / new.scale_per_f
     ohmic = math.log(new.esr_ohm[0] / old.scale_ohm)
-    return bool(max(charging / 2, 0.0) < ohmic < (4.0 if two_way else 1.5) * most)
+    return bool(max(charging / 2, 0.0) < ohmic < tuning.BYPASS_RATIOS[int(two_way)] * most)
 
 
 @part

@@ -201,7 +201,7 @@ def _mark_extreme(
         sensor.misled, sensor.passed = True, sensor.passed & ~(1 << side)
     faults, rail_a = 0, sensor.rails_a[side]
     named = not _is_coarse(sensor, rail_a)
-    named = named or (rail_a == sensor.peaks_a[side] and _counts(rail_a) < 100)  # a round limit
+    named = named or (rail_a == sensor.peaks_a[side] and _counts(rail_a) < tuning.ROUND_COUNTS)
     for k in range(frames.size):
         size_a = _size_a(frames[k], side)
         clipped = frames[k].clipped or size_a == rail_a

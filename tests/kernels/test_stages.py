@@ -164,6 +164,7 @@ def test_a_change_of_both_by_one_factor_is_put_down_to_the_sensor(learnt):
 
 
 def figures(deviation=0.0, timing_s=0.0, celsius=25.0, estimate=None, candidate_ohm=None, **seen):
+    pulse_per_s, longer_s = seen.pop("pulse_per_s", 0.0), seen.pop("longer_s", 0.0)
     pair, track = table(Posterior, 2), table(Track, 1)[0]
     pair["scale_ohm"], pair["scale_per_f"], pair["peak_a"] = OHM, PER_F, SETUP.test_a
     pair["esr_ohm"], pair["capacitance_f"] = (OHM, deviation * OHM), (350, deviation * 350)
@@ -172,7 +173,7 @@ def figures(deviation=0.0, timing_s=0.0, celsius=25.0, estimate=None, candidate_
         setattr(track, name, value)
     pair[1].esr_ohm[0] = candidate_ohm or OHM
     estimate = table(Estimate, 1)[0] if estimate is None else estimate
-    set_figures(SETUP, track, pair, (timing_s**2, 0.0), celsius, estimate)
+    set_figures(SETUP, track, pair, (timing_s**2, 0.0, pulse_per_s, longer_s**2), celsius, estimate)
     return estimate
 
 
