@@ -124,11 +124,12 @@ def follow_edges(chain: Chain, edge: Edge) -> None:
     # A running mean and a short pulse can change places, so take what agrees with the others.
     if is_ramp(chain) and abs(width_s / 2 - chain.edge_s) < chain.edge_s - lag_s:
         lag_s = width_s / 2
-    if chain.edge_s > 2 * (lag_s + least_s) and chain.searches < tuning.FIRST_SEARCHES:
+    whole = width_s == math.inf  # a short pulse may be over before its edge is
+    if whole and chain.edge_s > 2 * (lag_s + least_s) and chain.searches < tuning.FIRST_SEARCHES:
         gain, chain.searches = 1.0, 0  # chains were tried behind a filter that is not there
     elif chain.searches and lag_s > 2 * chain.edge_s + least_s:
         gain = tuning.RECENT_WEIGHT**2
-    elif lag_s < chain.edge_s:
+    elif whole and lag_s < chain.edge_s:
         gain = max(gain, 1 / 3)
     chain.edge_s += gain * (lag_s - chain.edge_s)
     chain.edge_skewness += gain * (skewness - chain.edge_skewness)

@@ -181,15 +181,15 @@ def search(
     if best.shown_v2 < tuning.PLAIN_SIGHT**2 * best.left_v2 / pairs:
         return  # nor does a step that is lost in the noise
     # Differences within the model's own error, or within the noise, are no evidence.
-    floor_a2 = tuning.CHAIN_MISFIT**2 * best.corners_a2 + blur**2 * trials[ALIGNED].steps_a2
+    blurred_a2 = blur**2 * trials[ALIGNED].steps_a2
+    floor_a2 = tuning.CHAIN_MISFIT**2 * best.corners_a2 + blurred_a2
     floor_a2 += 2 * pairs * noise_a**2  # any filter takes some of that away
     floor_v2 = max(best.ohm, rated_ohm / 2) ** 2 * floor_a2 + 1e-30
     floor_v2 += tuning.MOVES_MISFIT**2 * best.moves_v2
     floor_v2 += tuning.CHAIN_MARGIN * (best.left_v2 - noise_v2)
     floor_v2 += 4 * tuning.CHAIN_WEIGHT * noise_v2 / pairs
-    _add_evidence(
-        chain, trials, rated, noise_v2, floor_v2, best.shares_per_v2 * best.left_v2 / pairs
-    )
+    doubt = best.shares_per_v2 * (best.left_v2 / pairs + best.ohm**2 * blurred_a2)
+    _add_evidence(chain, trials, rated, noise_v2, floor_v2, doubt)
     gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches))
     chain.pulse_per_s += gain * (1 / edge[2] - chain.pulse_per_s)
     chain.searches, chain.skipped = chain.searches + 1, 0

@@ -204,6 +204,18 @@ def test_doubt_in_timing_is_charge_that_looks_like_resistance():
     assert OHM - figures(timing_s=0.1).esr_low_ohm == pytest.approx(1.96 * 0.1 * PER_F, rel=0.01)
 
 
+def test_it_also_scales_a_short_pulse():
+    share = 1.96 * 0.1 * math.hypot(PER_F / OHM, 2.0)
+    found = figures(timing_s=0.1, pulse_per_s=2.0)
+    assert found.esr_low_ohm == pytest.approx(OHM * (1 - share), rel=0.01)
+
+
+def test_a_lag_that_can_only_be_longer_leaves_the_low_end():
+    found = figures(timing_s=0.1, longer_s=0.08)
+    assert OHM - found.esr_low_ohm == pytest.approx(1.96 * 0.06 * PER_F, rel=0.01)
+    assert found.esr_high_ohm == figures(timing_s=0.1).esr_high_ohm
+
+
 def test_without_a_thermometer_the_interval_covers_the_ambient_range():
     warm, unknown = figures(), figures(celsius=math.nan)
     assert warm.esr_low_ohm / unknown.esr_low_ohm == pytest.approx(0.8 + 0.2 * math.exp(0.035 * 45))

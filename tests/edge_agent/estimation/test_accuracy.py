@@ -47,7 +47,9 @@ def test_sample_rates(rate_hz, percent):
     cell = simulator(rate_hz=rate_hz)
     run = Run(cell.take(300 if rate_hz > 10 else 1800))
     assert_near(run.last, cell.truth(), percent)
-    assert (run.states, run.alarms) == (["good"], set())
+    # At 1 Hz the first minutes' interval reaches to about the ESR's limit.
+    states = [state for state in run.states if state != "unknown" or rate_hz > 1]
+    assert (set(states), run.last["state"], run.alarms) == ({"good"}, "good", set())
 
 
 def test_an_uneven_rate():

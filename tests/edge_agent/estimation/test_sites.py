@@ -56,10 +56,19 @@ def test_other_duties(duty_name, kinds, wear):
 
 @pytest.mark.parametrize("wear", sites.WEARS)
 def test_a_load_that_never_steps_gives_both_figures_but_cannot_tell_a_high_esr_from_a_lag(wear):
-    found = sites.score(sites.draw([*b"gusts", len(wear)], [], wear, "gusts"))
+    logs = (sites.draw([*b"gusts", len(wear), k], [], wear, "gusts") for k in range(20))
+    found = sites.score(next(log for log in logs if np.prod(log.truth) > 1))
     assert not (found.false_verdict or found.false_alarms or found.forgot)
     assert found.held == found.stated and np.abs(found.errors).max() < 0.05
     assert found.decided or wear == "high ESR"
+
+
+def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
+    log = sites.draw([*b"gusts", 7], [], "healthy", "gusts")
+    *_, last = log.documents()
+    assert np.prod(log.truth) < 0.5
+    assert last["capacitance_f"] == pytest.approx(log.truth[0], rel=0.02)
+    assert (last["state"], last["esr_ohm"]) == ("unknown", None)
 
 
 @pytest.mark.parametrize(
@@ -86,6 +95,9 @@ def test_a_load_that_never_steps_gives_both_figures_but_cannot_tell_a_high_esr_f
         pytest.param(26013, ["dead_zone", "gaps"], id="a first guess cannot change gain"),
         pytest.param(20415, ["held_current", "no_thermometer"], id="a missed pulse is no bypass"),
         pytest.param(22256, ["batched_stamps"], id="one aliased start earns no verdict"),
+        pytest.param(111492, ["smoothed_current"], id="a filter that outlasts bursts is no wear"),
+        pytest.param(113842, ["bypass"], id="nor are missed gusts"),
+        pytest.param(111424, ["held_voltage"], id="a burst that one channel misses is no spike"),
         pytest.param(1285, ["no_thermometer", "slow_log"], id="a slow log gives no ESR"),
     ],
 )
@@ -205,8 +217,9 @@ def test_a_released_snapshot_keeps_its_estimate():
     assert (monitor.state, monitor.alarms) == ("good", [])
 
 
-def test_a_snapshot_of_format_2_keeps_its_chain():
-    parts = np.load(Path(__file__).with_name("snapshot_format_2.npz"))
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_snapshot_of_an_earlier_format_keeps_its_chain(number):
+    parts = np.load(Path(__file__).with_name(f"snapshot_format_{number}.npz"))
     monitor, (cell, block) = Monitor(RATINGS), fine_log(100)
     monitor.restore({name: part.tobytes() for name, part in parts.items()})
     for _ in range(2):
