@@ -113,8 +113,8 @@ def _around_peak(chances: Floats) -> tuple[float, float, bool]:
 
 @part
 def _quantile_s(chances: Floats, share: float) -> float:
-    """Of the lag, by bisection."""
-    lag_s, step_s = 0.0, tuning.LONGEST_DELAY_S
+    """Of the lag, by bisection. It is 0 where the others' chances do not add up to that tail."""
+    lag_s, step_s = 0.0, tuning.LONGEST_DELAY_S * (chances[ALIGNED] <= max(share, 1 - share))
     while step_s > DELAY_STEP_S / 20:
         below = 0.0
         for index in range(CHAINS):
@@ -140,6 +140,7 @@ def _set_doubt(chain: Chain, chances: Floats) -> None:
     chain.longer_s2 = max(variance_s2 - shorter_s**2, 0.0)
     # Behind slow edges, two filters that differ look just like another cell.
     hidden_s = max(chain.edge_s - tuning.UNDONE_SHARE * max(-chain.smoothing_s, 0.0), 0.0)
+    hidden_s *= chain.edge_s > DELAY_STEP_S  # the fit itself shows a skew that small
     variance_s2 += min(tuning.HIDDEN_LAG * hidden_s, tuning.MOST_HIDDEN_S) ** 2
     chain.variance_s2 = variance_s2 + (DELAY_STEP_S / 2) ** 2 * (lag_s != 0)
 
