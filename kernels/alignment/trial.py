@@ -132,10 +132,6 @@ def _fit_cell(sums: Floats) -> tuple[float, float, float, float, float]:
         )
         shown_v2, ohm = sums[_VOLTS, _VOLTS] - fit[_SLOW, _SLOW], plain + 2 * (fast + slower)
         if min(plain, fast, slower) >= 0 and shown_v2 > best[0]:
-            slow = sums[_SLOW, _VOLTS] - plain * sums[_SLOW, 0] - fast * sums[_SLOW, 1]
-            slow -= slower * sums[_SLOW, 2]
-            # Within the first second, the slow pore can stand in for the one before it.
-            slower += max(slow, 0.0) * PORE_TIMES_S[1] / PORE_TIMES_S[2]
             best = shown_v2, ohm, fast / ohm, slower / ohm
     return (
         *best,

@@ -8,7 +8,7 @@ from typing import Annotated
 from kernels import tuning
 from kernels.alignment.points import Point
 from kernels.arrays import Floats, Matrix
-from kernels.estimator.columns import RELAXATIONS, SIDE
+from kernels.estimator.columns import OHM, RELAXATIONS, SIDE
 from kernels.estimator.least_squares import add_process_noise, blend, copy, loosen
 from kernels.estimator.posterior import (
     CAPACITIVE,
@@ -147,6 +147,8 @@ def _time_update(
             loosen_shape(setup, posterior, track.shape_due / 100)
         if load.stepped and not (load.sharp or track.sharp_windows):
             loosen_fast_modes(setup, posterior, tuning.SMOOTH_LOAD_SHARE)
+            if load.range_a < load.largest_a / 2:  # so faint a change may be all noise
+                loosen(posterior.info, OHM, 2 * tuning.SMOOTH_LOAD_SHARE * posterior.scale_ohm)
         if track.resting:
             move_zero(posterior, track.zero_a2)
             relax_until(setup, posterior, track.rest_s, bank.missed_v)
