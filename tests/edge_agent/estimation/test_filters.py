@@ -53,7 +53,9 @@ def test_bursts_that_are_shorter_than_the_currents_filter(smooth, lag_s, esr_rat
     run = Run(sampled(block, block.voltage_v, smooth(block.current_a, lag_s)))
     chain = run.last["measuring_chain"]
     assert chain["delay_s"] + chain["smoothing_s"] == pytest.approx(-lag_s, abs=0.08)
-    assert_near(run.last, cell.truth(), (8, 12))
+    (farads, ohm, *_), (low_ohm, high_ohm) = cell.truth(), run.last["esr_interval_ohm"]
+    assert run.last["esr_ohm"] == pytest.approx(ohm, rel=0.12) and low_ohm < ohm < high_ohm
+    assert run.last["capacitance_f"] == pytest.approx(farads, rel=0.08)  # bursts hardly show it
     assert wrong not in run.states and run.alarms == {"sensor_skew"}
 
 
