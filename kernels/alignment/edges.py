@@ -125,7 +125,8 @@ def follow_edges(chain: Chain, edge: Edge) -> None:
     if is_ramp(chain) and abs(width_s / 2 - chain.edge_s) < chain.edge_s - lag_s:
         lag_s = width_s / 2
     whole = width_s == math.inf  # a short pulse may be over before its edge is
-    if whole and chain.edge_s > 2 * (lag_s + least_s) and chain.searches < tuning.FIRST_SEARCHES:
+    young = chain.searches < tuning.CONFIRMING_WINDOWS  # later, it is likelier a glitch on a step
+    if whole and young and chain.edge_s > 2 * (lag_s + least_s):
         gain, chain.searches = 1.0, 0  # chains were tried behind a filter that is not there
     elif chain.searches and lag_s > 2 * chain.edge_s + least_s:
         gain = tuning.RECENT_WEIGHT**2
