@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kernels import tuning
 from kernels.alignment.chain import Chain, resume, revision_s
+from kernels.alignment.edges import filter_lag_s
 from kernels.alignment.points import (
     Knot,
     Point,
@@ -20,7 +21,7 @@ from kernels.alignment.refresh import Refresh, learn_refresh
 from kernels.alignment.search import is_due, search
 from kernels.alignment.trial import Trial
 from kernels.arrays import Bools, Floats, Ints, Matrix
-from kernels.estimator.figures import Estimate, residual_skew_s, set_figures
+from kernels.estimator.figures import Estimate, Timing, residual_skew_s, set_figures
 from kernels.estimator.learning import (
     ACTIVE,
     CHANGED,
@@ -100,12 +101,8 @@ def _set_figures(state: State, cell: int) -> None:
     # A refresh falls between two samples. A skew too small for the chain shows in the fit, unless
     # the steps have been blurred.
     plain = not (held or chain.delay_s or chain.smoothing_s)
-    timing = (
-        chain.variance_s2 + held * (track.step_s / 2) ** 2,
-        plain * tuning.DELAY_STEP_S,
-        chain.pulse_per_s,
-        chain.longer_s2,
-    )
+    variance_s2 = chain.variance_s2 + held * (track.step_s / 2) ** 2
+    timing = Timing(variance_s2, chain.longer_s2, plain * tuning.DELAY_STEP_S, chain.pulse_per_s)
     pair, celsius = state.posteriors[2 * cell : 2 * cell + 2], state.temperatures[cell].celsius
     set_figures(state.setups[0], track, pair, timing, celsius, state.estimates[cell])
 
@@ -128,7 +125,8 @@ def _may_split_pulses(state: State, cell: int) -> bool:
     chain, load = state.chains[cell], state.loads[0]
     if load.sharp and chain.searches < tuning.CONFIRMING_WINDOWS:
         return True
-    seldom = _is_held(state, cell) or load.step_s > tuning.LEAST_SMOOTHING_S
+    # With no more than two samples to a frame, such a pulse may lie between them.
+    seldom = _is_held(state, cell) or 2.5 * load.step_s > state.setups[0].frame_s
     return seldom and chain.pulse_per_s > 1 / (2 * tuning.SLOWEST_EDGE_S)
 
 
@@ -156,7 +154,7 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float]:
         window = frames, knots, points[:count], scratch.rows
         search(chain, state.chains[neighbour], window, known, scratch.trials)
         revised_s += revision_s(chain)
-    smooth_knots(frames, chain.smoothing_s, chain.by_mean, chain.edge_s, knots)
+    smooth_knots(frames, chain.smoothing_s, chain.by_mean, filter_lag_s(chain), knots)
     reach_s, roughness = held_s + setup.frame_s / 2, tuning.HELD_ROUGHNESS
     if not (held_s or refresh.period_s):  # a late step still falls anywhere between two samples
         apart = bool(chain.delay_s or chain.smoothing_s or track.misfits)
@@ -224,16 +222,9 @@ def take_window(
     state: State, scratch: Scratch, thermometers: Table[Thermometer]
 ) -> tuple[int, int]:
     """Returns the faults of all cells together, and likewise what the estimator found."""
-    setup, intake, load, width = (
-        state.setups[0],
-        state.intakes[0],
-        state.loads[0],
-        state.channels.size,
-    )
-    frames, currents = (
-        state.frames[: intake.count],
-        state.readings[width - 1 : intake.count * width : width],
-    )
+    setup, intake, load = state.setups[0], state.intakes[0], state.loads[0]
+    frames, width = state.frames[: intake.count], state.channels.size
+    currents = state.readings[width - 1 : intake.count * width : width]
     held = state.refreshes[width - 1]
     quantum_a = state.channels[width - 1].quantum
     revised_s = learn_refresh(held, frames, currents, quantum_a)

@@ -62,6 +62,7 @@ SEARCH_EVERY = 128  # windows, from then on, unless the fit suffers
 SLOWEST_EDGE_S = 0.9  # of lag: a slower edge is likelier the load's own than a filter's
 RAMP_SKEWNESS = 0.25  # an edge has none behind a running mean, and 0.4 to 0.8 behind an RC filter
 EDGE_END = 0.1  # of its steepest rise: what follows is as likely the load's own ramp
+PULSE_FALL = (0.2, 2 / 3)  # of its rise, in slope and in size: a ripple falls back less
 UNDONE_SHARE = 0.7  # of a filter on the current: the rest may be one of another shape on both
 HIDDEN_LAG = 0.4  # of an edge: most sites that smooth both channels do so alike
 MOST_HIDDEN_S = 0.18  # the slower an edge, the likelier that there is no filter at all

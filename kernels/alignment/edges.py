@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from kernels import tuning
 from kernels.alignment.chain import Chain
 from kernels.intake.frames import Frame
 from kernels.jit import inlined, part
+from kernels.recent import recent_gain
 from kernels.records import Table
 
-# Its lag and skewness, and the width of the short pulse that it begins, or else infinity.
-Edge = tuple[float, float, float]
+
+class Edge(NamedTuple):
+    lag_s: float  # NaN if the window holds only a part of the edge
+    skewness: float
+    width_s: float  # of the short pulse that it begins, or else infinity
 
 
 @inlined
@@ -50,12 +55,8 @@ def _lag_s(frames: Table[Frame], first: int, end: int, start_a: float, noise_a: 
 @part
 def _moments(edge: Table[Frame]) -> tuple[float, float]:
     """The mean time of the rise through these frames, and its skewness."""
-    rise_a, mean_s, square_s2, cube_s3 = (
-        edge[edge.size - 1].current_a - edge[0].current_a,
-        0.0,
-        0.0,
-        0.0,
-    )
+    rise_a = edge[edge.size - 1].current_a - edge[0].current_a
+    mean_s = square_s2 = cube_s3 = 0.0
     for k in range(1, edge.size):
         share, time_s = _rise_a(edge, k) / (rise_a + 1e-30), edge[k].time_s - edge[0].time_s
         mean_s, square_s2 = mean_s + share * time_s, square_s2 + share * time_s**2
@@ -71,16 +72,15 @@ def _end_of_pulse(frames: Table[Frame], first: int, end: int, step_a: float) -> 
     for k in range(end, frames.size):
         if frames[k - 1].time_s - frames[first].time_s > 2 * tuning.SLOWEST_EDGE_S:
             break
-        if _rise_a(frames, k) * step_a < -2 * tuning.EDGE_END * step_a**2:
+        if _rise_a(frames, k) * step_a < -tuning.PULSE_FALL[0] * step_a**2:
             base_a, last = frames[first].current_a, _end_of_edge(frames, k, 1) - 1
             left_a, top_a = frames[last].current_a - base_a, frames[end - 1].current_a - base_a
-            return k * (left_a / top_a < 1 / 3)  # a ripple falls back less
+            return k * (1 - left_a / top_a > tuning.PULSE_FALL[1])
     return 0
 
 
 @part
 def sharpest_edge(frames: Table[Frame]) -> Edge:
-    """Its lag is NaN if the window holds only a part of it."""
     steepest, least_s = 1, tuning.LEAST_SMOOTHING_S
     for k in range(2, frames.size):
         steepest = k if abs(_rise_a(frames, k)) > abs(_rise_a(frames, steepest)) else steepest
@@ -88,11 +88,12 @@ def sharpest_edge(frames: Table[Frame]) -> Edge:
     noise_a = min(frames[max(first - 1, 0)].jitter_a, frames[min(end, frames.size - 1)].jitter_a)
     lag_s = _lag_s(frames, first, end, frames[first].current_a, noise_a)
     # A record may begin just before a sharp step, but a slow one may have been under way.
-    whole = end < frames.size and (first > 0 or (frames[0].after_gap and lag_s < least_s))
+    seen = end < frames.size and (first > 0 or (frames[0].after_gap and lag_s < least_s))
     middle_s, skewness = _moments(frames[first:end])
     back = _end_of_pulse(frames, first, end, _rise_a(frames, steepest))
-    if not (back and whole):
-        return lag_s if whole or lag_s > tuning.SLOWEST_EDGE_S else math.nan, skewness, math.inf
+    if not (back and seen):
+        known = seen or lag_s > tuning.SLOWEST_EDGE_S
+        return Edge(lag_s if known else math.nan, skewness, math.inf)
     # The pulse cuts its own rise short, but its end shows all of a first-order filter. After a rise
     # that is surely sharp, a slow end is a charger's taper.
     top, end = frames[back], _end_of_edge(frames, back, 1)
@@ -100,7 +101,7 @@ def sharpest_edge(frames: Table[Frame]) -> Edge:
     back_s, skewness = _moments(frames[back - 1 : end])
     if lag_s or top.span_s > least_s * top.samples:
         lag_s = max(lag_s, _lag_s(frames, back, end, top_a, noise_a))
-    return lag_s, skewness, back_s - middle_s
+    return Edge(lag_s, skewness, back_s - middle_s)
 
 
 @inlined
@@ -110,27 +111,33 @@ def is_ramp(chain: Chain) -> bool:
 
 
 @inlined
+def filter_lag_s(chain: Chain) -> float:
+    """`e` of equation 1: the lag of the edges, unless they are so slow that they are the load's."""
+    return chain.edge_s if chain.edge_s <= tuning.SLOWEST_EDGE_S else 0.0
+
+
+@inlined
 def ramp_lag_s(chain: Chain) -> float:
     """Of the running mean that the current may have been through, or 0."""
-    filtering = tuning.LEAST_SMOOTHING_S < chain.edge_s <= tuning.SLOWEST_EDGE_S
-    return chain.edge_s if filtering and is_ramp(chain) else 0.0
+    lag_s = filter_lag_s(chain)
+    return lag_s if lag_s > tuning.LEAST_SMOOTHING_S and is_ramp(chain) else 0.0
 
 
 @part
 def follow_edges(chain: Chain, edge: Edge) -> None:
     """A filter slows every edge alike, so a far slower one is the load's own, such as a taper."""
     (lag_s, skewness, width_s), least_s = edge, tuning.LEAST_SMOOTHING_S
-    gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches))
+    gain = recent_gain(chain.searches)
     # A running mean and a short pulse can change places, so take what agrees with the others.
     if is_ramp(chain) and abs(width_s / 2 - chain.edge_s) < chain.edge_s - lag_s:
         lag_s = width_s / 2
-    whole = width_s == math.inf  # a short pulse may be over before its edge is
+    complete = width_s == math.inf  # a short pulse may be over before its edge is
     young = chain.searches < tuning.CONFIRMING_WINDOWS  # later, it is likelier a glitch on a step
-    if whole and young and chain.edge_s > 2 * (lag_s + least_s):
+    if complete and young and chain.edge_s > 2 * (lag_s + least_s):
         gain, chain.searches = 1.0, 0  # chains were tried behind a filter that is not there
     elif chain.searches and lag_s > 2 * chain.edge_s + least_s:
         gain = tuning.RECENT_WEIGHT**2
-    elif whole and lag_s < chain.edge_s:
-        gain = max(gain, 1 / 3)
+    elif complete and lag_s < chain.edge_s:
+        gain = max(gain, 1 / tuning.CONFIRMING_WINDOWS)
     chain.edge_s += gain * (lag_s - chain.edge_s)
     chain.edge_skewness += gain * (skewness - chain.edge_skewness)

@@ -100,16 +100,16 @@ def _average_knots(frames: Table[Frame], span_s: float, knots: Table[Knot]) -> N
 
 @part
 def smooth_knots(
-    frames: Table[Frame], smoothing_s: float, by_mean: bool, edge_s: float, knots: Table[Knot]
+    frames: Table[Frame], smoothing_s: float, by_mean: bool, own_s: float, knots: Table[Knot]
 ) -> None:
     """Undo the current's own low-pass, and apply the voltage's, which is `smoothing_s` longer.
 
-    The current's is taken to be as slow as its edges, or as the difference needs.
+    The current's is taken to lag by `own_s`, or by as much as the difference needs.
     """
     if by_mean:
         _average_knots(frames, 2 * smoothing_s, knots)
         return
-    voltage_s = edge_s * (edge_s <= tuning.SLOWEST_EDGE_S) + smoothing_s
+    voltage_s = own_s + smoothing_s
     filtered = smoothing_s != 0 and voltage_s >= tuning.LEAST_SMOOTHING_S
     amps = frames[0].current_a
     for k in range(frames.size):
@@ -144,11 +144,8 @@ def list_voltages(
         reading, point = readings[k], points[count]
         point.read_s, point.volts, point.bypassed = reading.time_s, reading.value, reading.bypassed
         if period_s and reading.changes:
-            point.read_s, point.volts, changed_s = (
-                reading.fresh_s,
-                reading.fresh_value,
-                reading.fresh_s,
-            )
+            point.read_s = changed_s = reading.fresh_s
+            point.volts = reading.fresh_value
         elif period_s:  # once it has been refreshed twice to no effect, the reading was true
             point.read_s -= period_s
             if point.read_s < max(changed_s, points[count - 1].read_s if count else 0.0) + period_s:
@@ -238,9 +235,7 @@ def pair_currents(
         point = points[count]
         point.read_s, point.volts, point.time_s = points[index].read_s, points[index].volts, time_s
         point.current_a, point.charge_c = interpolate(left, right, share)
-        point.slope_a_per_s = left.slope_a_per_s + share * (
-            right.slope_a_per_s - left.slope_a_per_s
-        )
+        point.slope_a_per_s = (1 - share) * left.slope_a_per_s + share * right.slope_a_per_s
         point.unseen_c2 = left.unseen_c2 + share * (right.unseen_c2 - left.unseen_c2)
         point.rough_a = tuning.RIPPLE_ROUGHNESS * ripple * abs(point.current_a)
         blurred = roughness + off / 2 + max(left.guessed, right.guessed)

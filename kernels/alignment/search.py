@@ -22,7 +22,7 @@ from kernels.alignment.chain import (
     odds,
     smoothing_of,
 )
-from kernels.alignment.edges import follow_edges, is_ramp, ramp_lag_s, sharpest_edge
+from kernels.alignment.edges import filter_lag_s, follow_edges, is_ramp, ramp_lag_s, sharpest_edge
 from kernels.alignment.points import Knot, Point, smooth_knots
 from kernels.alignment.trial import (
     Trial,
@@ -35,6 +35,7 @@ from kernels.alignment.trial import (
 from kernels.arrays import Matrix
 from kernels.intake.frames import Frame
 from kernels.jit import inlined, part
+from kernels.recent import recent_gain
 from kernels.records import Table
 
 Rated = tuple[float, float]  # the ESR at the cell's temperature, and the capacitance
@@ -63,7 +64,7 @@ def _try_chains(
     """
     frames, knots, points, filtered = window
     average_voltage(points, 2 * ramp_s, filtered)
-    best, least_v2, edge_s = ALIGNED, math.inf, 0.0 if ramp_s else chain.edge_s
+    best, least_v2, edge_s = ALIGNED, math.inf, 0.0 if ramp_s else filter_lag_s(chain)
     for row in range(FILTERS):
         smoothing_s, excess = smoothing_of(row * DELAYS) + ramp_s, math.nan
         by_mean = row * DELAYS >= FIRST_MEAN or (row == UNSMOOTHED and ramp_s > 0)
@@ -89,7 +90,7 @@ def _try_all(
 ) -> int:
     """A pulse with straight edges may owe its width to a running mean, rather than those edges."""
     share, half_s, ramp = math.inf, width_s / 2, is_ramp(chain)
-    reach_s = (1 + tuning.MOST_OVERSHOOT) * chain.edge_s  # of the chains that have been tried
+    reach_s = (1 + 2 * tuning.SAME_FACTOR) * chain.edge_s  # the grid covers a mean that close
     if ramp and tuning.LEAST_SMOOTHING_S / 2 < reach_s < half_s < math.inf:
         trial = trials[_try_chains(chain, window, half_s, noise_a, -math.inf, trials)]
         share = trial.left_v2 / (trial.shown_v2 + 1e-30)
@@ -159,7 +160,7 @@ def search(
     if 0 < chain.range_a < tuning.FAINT_LOAD * range_a:
         chain.searches = 0  # what was searched may have been hum
     edge = sharpest_edge(frames)
-    if not math.isnan(edge[0]):
+    if not math.isnan(edge.lag_s):
         follow_edges(chain, edge)
     elif not chain.searches:
         return
@@ -171,7 +172,7 @@ def search(
     if left_v2 > 2 * tuning.CHAIN_MISFIT**2 * best.shown_v2:
         if not chain.searches:
             _inherit(chain, neighbour, 0.0)
-        best = trials[_try_all(chain, window, edge[2], noise_a, trials)]
+        best = trials[_try_all(chain, window, edge.width_s, noise_a, trials)]
     noise_v2 = min(2 * pairs * noise_v**2, best.left_v2)
     chance_v2 = tuning.PLAIN_SIGHT**2 * noise_v2 / pairs
     if trials[ALIGNED].left_v2 - best.left_v2 < chance_v2 and trials[ALIGNED].ohm > best.ohm:
@@ -190,8 +191,7 @@ def search(
     floor_v2 += 4 * tuning.CHAIN_WEIGHT * noise_v2 / pairs
     doubt = best.shares_per_v2 * (best.left_v2 / pairs + best.ohm**2 * blurred_a2)
     _add_evidence(chain, trials, rated, noise_v2, floor_v2, doubt)
-    gain = max(tuning.RECENT_WEIGHT, 1 / (1 + chain.searches))
-    chain.pulse_per_s += gain * (1 / edge[2] - chain.pulse_per_s)
+    chain.pulse_per_s += recent_gain(chain.searches) * (1 / edge.width_s - chain.pulse_per_s)
     chain.searches, chain.skipped = chain.searches + 1, 0
     chain.range_a = max(chain.range_a, range_a)
     choose(chain)

@@ -125,18 +125,13 @@ def _fit_cell(sums: Floats) -> tuple[float, float, float, float, float]:
         for column in range(_SLOW):
             if subset >> column & 1:
                 sweep(fit, column, 1e-9 * sums[column, column] + 1e-30)
-        plain, fast, slower = (
-            fit[0, _SLOW] * (subset & 1),
-            fit[1, _SLOW] * (subset >> 1 & 1),
-            fit[2, _SLOW] * (subset >> 2),
-        )
+        plain = fit[0, _SLOW] * (subset & 1)
+        fast, slower = fit[1, _SLOW] * (subset >> 1 & 1), fit[2, _SLOW] * (subset >> 2)
         shown_v2, ohm = sums[_VOLTS, _VOLTS] - fit[_SLOW, _SLOW], plain + 2 * (fast + slower)
         if min(plain, fast, slower) >= 0 and shown_v2 > best[0]:
             best = shown_v2, ohm, fast / ohm, slower / ohm
-    return (
-        *best,
-        abs(fit[_SLOW - 1, _SLOW - 1]) / (best[1] ** 2 + 1e-30),
-    )  # the last has all three
+    per_v2 = abs(fit[_SLOW - 1, _SLOW - 1]) / (best[1] ** 2 + 1e-30)  # the last subset is all three
+    return (*best, per_v2)
 
 
 @part

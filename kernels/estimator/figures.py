@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from kernels import tuning
 from kernels.estimator.model import coldness, decades_below_test
@@ -13,8 +14,16 @@ from kernels.records import Record, Table
 from kernels.settings import Setup
 
 Interval = tuple[float, float, float]  # the figure, and its low and high ends
-# The variance of the chain's lag, the most skew to correct here, and 1 over a short pulse's width.
-Timing = tuple[float, float, float, float]
+Doubt = tuple[float, float]  # variances, as shares squared: of errors that add, and that multiply
+
+
+class Timing(NamedTuple):
+    """What alignment leaves in doubt."""
+
+    variance_s2: float  # of the chain's lag
+    longer_s2: float  # the part of that which only speaks of a longer lag
+    largest_skew_s: float  # that the fit may correct
+    pulse_per_s: float  # 1 over the width of short pulses
 
 
 class Estimate(Record):
@@ -42,19 +51,16 @@ def residual_skew_s(setup: Setup, track: Track, posterior: Posterior) -> float:
 
 
 @part
-def _interval(
-    value: float, variance: float, added: float, widest: float, fallbacks: tuple[float, float]
-) -> Interval:
-    """Equation 14. Noise adds, and the step to 25 °C multiplies, so each end takes the wider.
+def _interval(value: float, below: Doubt, above: Doubt) -> Interval:
+    """Equation 14."""
+    down = math.hypot(math.log1p(-1.96 * math.sqrt(below[0])), 1.96 * math.sqrt(below[1]))
+    up = math.hypot(1.96 * math.sqrt(above[0]), math.expm1(1.96 * math.sqrt(above[1])))
+    return value, value * math.exp(-down), value * (1 + up)
 
-    The part `added` of the variance only adds. A figure that has become too vague stays as it was
-    known, with the widest interval around both that and the rated value.
-    """
-    share = math.sqrt(variance)
-    if value > 0 and share < widest:
-        above = math.hypot(math.expm1(1.96 * math.sqrt(variance - added)), 1.96 * math.sqrt(added))
-        return value, value * (1 - 1.96 * share), value * (1 + above)
-    known, rated = fallbacks
+
+@part
+def _vague(value: float, widest: float, known: float, rated: float) -> Interval:
+    """The figure stays as it was known, with the widest interval around that and the rated one."""
     if math.isnan(known):
         return known, known, known
     highest = max(known, rated, value if value > 0 else 0.0)
@@ -90,7 +96,10 @@ def _capacitance(setup: Setup, track: Track, posterior: Posterior, known_f: floa
     variance += (tuning.RATE_ERROR * decades_below_test(setup, posterior.peak_a) ** 2) ** 2
     # With a high ESR the test passes 0.8 UR at once, where the fast pores decide.
     variance += (setup.test_a * posterior.scale_ohm / setup.rated_v) ** 4 / 4
-    return _interval(farads, variance, 0.0, tuning.WIDEST_CAPACITANCE, (known_f, setup.rated_f))
+    if not (farads > 0 and variance < tuning.WIDEST_CAPACITANCE**2):
+        return _vague(farads, tuning.WIDEST_CAPACITANCE, known_f, setup.rated_f)
+    # Noise adds, and the step to 25 °C multiplies, so each end takes the wider.
+    return _interval(farads, (variance, 0.0), (0.0, variance))
 
 
 @part
@@ -98,7 +107,7 @@ def _esr(
     setup: Setup, track: Track, posterior: Posterior, timing: Timing, known_ohm: float
 ) -> Interval:
     """A voltage that is read a second late has gained a second's charge, which looks like ESR."""
-    timing_s2, largest_s, pulse_per_s, longer_s2 = timing
+    timing_s2, largest_s = timing.variance_s2, timing.largest_skew_s
     skew_s = min(max(residual_skew_s(setup, track, posterior), -largest_s), largest_s)
     ohm = posterior.esr_ohm[0] - skew_s * posterior.scale_per_f
     # So has one read after a step that always comes at the same point between two samples. A slow
@@ -109,25 +118,22 @@ def _esr(
     own = posterior.esr_ohm[1] / ohm
     timed = timing_s2 * (posterior.scale_per_f / ohm) ** 2
     variance = (_youth(track) * own) ** 2 + timed
-    variance += timing[0] * pulse_per_s**2  # a wrong filter also changes a short pulse's height
+    # A wrong filter also changes a short pulse's height.
+    variance += timing.variance_s2 * timing.pulse_per_s**2
     # Above the band that the samples show, the ESR goes on falling by an unknown amount.
     decades = math.log10(setup.esr_rad_per_s * max(setup.times_s[1], track.step_s / 2))
     variance += (tuning.ESR_PER_DECADE * min(max(decades, 0.0), 2.0)) ** 2
     variance += _unmodelled(setup, track, RESISTIVE, own) + (3 * track.noise_share) ** 2
-    value, low, high = _interval(
-        ohm, variance, timed, tuning.WIDEST_ESR, (known_ohm, setup.rated_ohm)
-    )
     if not (ohm > 0 and variance < tuning.WIDEST_ESR**2):
-        return value, low, high
-    # A filter on the voltage also takes the factor 1 + (ω·τ)² off what is left.
-    high *= 1 + (1.96 * setup.esr_rad_per_s) ** 2 * timing[0]
+        return _vague(ohm, tuning.WIDEST_ESR, known_ohm, setup.rated_ohm)
     # The chain's doubt and the temperature law's are smaller on the low side.
     spread = track.cold * setup.cold_share[1] / max(setup.cold_share[0], setup.cold_share[1])
     cold = min(max(spread, 0.0), own)
-    variance -= cold**2 + longer_s2 * (posterior.scale_per_f / ohm) ** 2
-    rest = math.log(1 - 1.96 * math.sqrt(max(variance, 0.0)))
-    cold *= 1.96 * min(tuning.COLD_SHARE_ABOVE / setup.cold_share[1], 1.0)
-    return value, value * math.exp(-math.hypot(rest, cold)), high
+    rest = max(variance - cold**2 - timing.longer_s2 * (posterior.scale_per_f / ohm) ** 2, 0.0)
+    cold *= min(tuning.COLD_SHARE_ABOVE / setup.cold_share[1], 1.0)
+    _, low, high = _interval(ohm, (rest, cold**2), (timed, variance - timed))
+    # A filter on the voltage also takes the factor 1 + (ω·τ)² off what is left.
+    return ohm, low, high * (1 + (1.96 * setup.esr_rad_per_s) ** 2 * timing.variance_s2)
 
 
 @part

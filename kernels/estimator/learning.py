@@ -8,7 +8,7 @@ from typing import Annotated
 from kernels import tuning
 from kernels.alignment.points import Point
 from kernels.arrays import Floats, Matrix
-from kernels.estimator.columns import OHM, RELAXATIONS, SIDE
+from kernels.estimator.columns import RELAXATIONS, SIDE
 from kernels.estimator.least_squares import add_process_noise, blend, copy, loosen
 from kernels.estimator.posterior import (
     CAPACITIVE,
@@ -62,6 +62,12 @@ class Work(Record):
     blind: bool  # the thermometer has stopped
     window: Annotated[Floats, SIDE, SIDE]
     fit: Fit
+
+
+@part
+def _is_smooth(load: Excitation, track: Track) -> bool:
+    """No sharp step has shown the fast modes yet, so only the current's noise speaks of them."""
+    return not (load.sharp or track.sharp_windows)
 
 
 @part
@@ -145,10 +151,8 @@ def _time_update(
         drift(setup, posterior, variances)
         if track.shape_due > tuning.SHAPE_STEP:
             loosen_shape(setup, posterior, track.shape_due / 100)
-        if load.stepped and not (load.sharp or track.sharp_windows):
-            loosen_fast_modes(setup, posterior, tuning.SMOOTH_LOAD_SHARE)
-            if load.range_a < load.largest_a / 2:  # so faint a change may be all noise
-                loosen(posterior.info, OHM, 2 * tuning.SMOOTH_LOAD_SHARE * posterior.scale_ohm)
+        if load.stepped and _is_smooth(load, track):
+            loosen_fast_modes(setup, posterior, load.range_a < load.largest_a / 2)
         if track.resting:
             move_zero(posterior, track.zero_a2)
             relax_until(setup, posterior, track.rest_s, bank.missed_v)
@@ -240,7 +244,7 @@ def learn(
     ohm = esr_at(setup, accepted, work.celsius)
     track.resting &= points[0].read_s <= bank.read_s
     noise_v = screen.noise_v
-    if screen.stepped and not (load.sharp or track.sharp_windows):
+    if screen.stepped and _is_smooth(load, track):
         noise_v = max(noise_v, tuning.SMOOTH_LOAD_NOISES * ohm * screen.noise_a)
     peak_a = max(accepted.peak_a, load.largest_a, setup.typical_a * (not screen.moved))
     zero_a2 = _doubt_zero(track, points, peak_a, max(screen.hum.size_a, load.wave_a))

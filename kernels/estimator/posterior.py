@@ -193,14 +193,18 @@ def retime(setup: Setup, posterior: Posterior, change_s: float) -> None:
 
 
 @part
-def loosen_fast_modes(setup: Setup, posterior: Posterior, share: float) -> None:
-    """Let a share of the ESR move into each of them. Their sum with the rest stays known."""
-    direction, ohm = zeros(SIDE), share * posterior.scale_ohm
+def loosen_fast_modes(setup: Setup, posterior: Posterior, faint: bool) -> None:
+    """Let some of the ESR move into each of them. Their sum with the rest stays known, unless the
+    current's change is so `faint` that it may be all noise.
+    """
+    direction, ohm = zeros(SIDE), tuning.SMOOTH_LOAD_SHARE * posterior.scale_ohm
     for k in range(1, MODES + 1):
         if setup.times_s[k] < tuning.FAST_MODE_S:
             direction[k - 1], direction[k], direction[at.OHM] = 0.0, ohm, -ohm * setup.esr_shares[k]
             direction[at.LAG] = ohm * setup.times_s[k] * setup.esr_shares[k]
             add_process_noise(posterior.info, direction, 1.0)
+    if faint:
+        loosen(posterior.info, at.OHM, 2 * ohm)
 
 
 @part

@@ -28,6 +28,7 @@ from kernels.estimator.posterior import (
 )
 from kernels.faults import GAIN, POOR_FIT
 from kernels.jit import part
+from kernels.recent import recent_gain
 from kernels.records import Record, Table
 from kernels.screening.current import Excitation
 from kernels.settings import Setup
@@ -88,7 +89,7 @@ def note_window(track: Track, fit: Fit, load: Excitation) -> bool:
     track.windows += 1
     shows_step = load.sharp and fit.variance[RESISTIVE] < 0.5
     if shows_step or not track.step_s:
-        gain = max(tuning.RECENT_WEIGHT, 1 / (1 + track.sharp_windows))
+        gain = recent_gain(track.sharp_windows)
         track.step_s += gain * (load.step_s - track.step_s)
         track.unseen_s += gain * (load.unseen_s - track.unseen_s)
         track.sharp_windows += shows_step
@@ -112,7 +113,7 @@ def note_window(track: Track, fit: Fit, load: Excitation) -> bool:
         track.scatter[way] += gain / 3 * (min(shift**2, largest**2) - variance - track.scatter[way])
         if way != OFFSET:
             sharpest = max(sharpest, sharpness)
-    gain = sharpest * max(tuning.RECENT_WEIGHT, 1 / (1 + track.useful_windows))
+    gain = sharpest * recent_gain(track.useful_windows)
     track.misfit += gain * (fit.misfit - track.misfit)
     if sharpest > tuning.USEFUL_SHARPNESS:
         track.useful_at_s, track.useful_windows = load.end_s, track.useful_windows + 1

@@ -83,14 +83,11 @@ def solve_response(sums: Floats, variance_v2: float) -> Response:
 def voltage_noise(setup: Setup, points: Table[Point], bends_v: Floats) -> float:
     """Of one point, once the voltage's answer to the current is taken off."""
     sums, row = zeros(SIDE, SIDE), zeros(SIDE)
-    ohmic, ohmic_error, charging, charging_error = solve_response(
-        sums, sum_changes(setup, points, sums)
-    )
+    variance_v2 = sum_changes(setup, points, sums)
+    ohmic, ohmic_error, charging, charging_error = solve_response(sums, variance_v2)
     # A coefficient that is not known would only add the current's noise.
-    ohmic, charging = (
-        ohmic * (abs(ohmic) > ohmic_error),
-        charging * (abs(charging) > charging_error),
-    )
+    ohmic *= abs(ohmic) > ohmic_error
+    charging *= abs(charging) > charging_error
     count, before_v = 0, math.nan
     for k in range(1, points.size):
         left_v = math.nan

@@ -191,15 +191,11 @@ def _describe(setup: Setup, screen: Screen, points: Table[Point]) -> float:
             low_v, high_v = math.inf, -math.inf
         if not points[k].glitch:
             low_v, high_v = min(low_v, points[k].volts), max(high_v, points[k].volts)
-            moved_v, total_v, count = (
-                max(moved_v, high_v - low_v),
-                total_v + points[k].volts,
-                count + 1,
-            )
+            moved_v = max(moved_v, high_v - low_v)
+            total_v, count = total_v + points[k].volts, count + 1
     screen.mean_v = total_v / count if count else math.nan
-    screen.moved = moved_v > max(
-        2 * tuning.SURE * screen.noise_v, tuning.SMALL_VOLTAGE * setup.rated_v
-    )
+    small_v = tuning.SMALL_VOLTAGE * setup.rated_v
+    screen.moved = moved_v > max(2 * tuning.SURE * screen.noise_v, small_v)
     return moved_v
 
 
@@ -298,17 +294,11 @@ def screen_voltage(
     `sensor` is the voltage's quantum, its refresh period, and whether its readings are impossible.
     The last points wait for the next window if `waiting` is 1.
     """
-    quantum_v, reach = (
-        min(sensor[0], 0.01 * setup.rated_v),
-        1 if sensor[1] else tuning.GLITCH_FRAMES,
-    )
+    quantum_v = min(sensor[0], 0.01 * setup.rated_v)
+    reach = 1 if sensor[1] else tuning.GLITCH_FRAMES
     screen.usable = screen.moved = screen.one_way = screen.jumped = False
-    screen.faults, screen.stepped, screen.noise_a, screen.mean_v = (
-        0,
-        load.stepped,
-        load.noise_a,
-        math.nan,
-    )
+    screen.faults, screen.mean_v = 0, math.nan
+    screen.stepped, screen.noise_a = load.stepped, load.noise_a
     noise_v = voltage_noise(setup, points, scratch)
     samples = 1.0 if sensor[1] else max(setup.frame_s / max(load.step_s, 1e-9), 1.0)
     screen.rounding_v = quantum_v if noise_v * math.sqrt(samples) < quantum_v / 3 else 0.0

@@ -10,7 +10,7 @@ from edge_agent.estimation.model import make_setup
 from kernels import faults, tuning
 from kernels.alignment.points import Knot, Point, smooth_knots
 from kernels.estimator import columns as at
-from kernels.estimator.figures import Estimate, set_figures
+from kernels.estimator.figures import Estimate, Timing, set_figures
 from kernels.estimator.posterior import Fit, Posterior
 from kernels.estimator.tracking import ACCEPTED, Track, agrees, contest, follow
 from kernels.intake.frames import Frame
@@ -173,7 +173,8 @@ def figures(deviation=0.0, timing_s=0.0, celsius=25.0, estimate=None, candidate_
         setattr(track, name, value)
     pair[1].esr_ohm[0] = candidate_ohm or OHM
     estimate = table(Estimate, 1)[0] if estimate is None else estimate
-    set_figures(SETUP, track, pair, (timing_s**2, 0.0, pulse_per_s, longer_s**2), celsius, estimate)
+    timing = Timing(timing_s**2, longer_s**2, 0.0, pulse_per_s)
+    set_figures(SETUP, track, pair, timing, celsius, estimate)
     return estimate
 
 
