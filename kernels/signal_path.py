@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kernels import tuning
 from kernels.alignment.chain import Chain, resume, revision_s
-from kernels.alignment.edges import filter_lag_s
+from kernels.alignment.edges import filter_lag_s, ramp_lag_s
 from kernels.alignment.points import (
     Knot,
     Point,
@@ -49,7 +49,7 @@ from kernels.screening.current import (
 )
 from kernels.screening.glitches import Expected
 from kernels.screening.rails import CurrentSensor, note_findings
-from kernels.screening.voltage import Screen, screen_voltage
+from kernels.screening.voltage import Screen, mark_clipped, screen_voltage
 from kernels.settings import Setup
 from kernels.usage import Usage, add_usage, note_voltage
 
@@ -131,14 +131,17 @@ def _may_split_pulses(state: State, cell: int) -> bool:
 
 
 @part
-def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float]:
-    """Fill the points. Returns their range, and by how many seconds the chain was revised."""
+def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float, bool]:
+    """Fill the points. Returns their range, by how many seconds the chain was revised, and whether
+    the voltage was clipped.
+    """
     load, chain, track = state.loads[0], state.chains[cell], state.tracks[cell]
     count, width, channel = state.intakes[0].count, state.channels.size, state.channels[cell]
     frames, knots, points = state.frames[:count], scratch.knots[:count], scratch.points
     readings, refresh = state.readings[cell : count * width : width], state.refreshes[cell]
     revised_s = learn_refresh(refresh, frames, readings, channel.quantum)
     count = list_voltages(frames, readings, refresh.period_s, channel.skew_s, points)
+    clipped = mark_clipped(points[:count], state.screens[cell].rail_v)
     setup, held_s = state.setups[0], state.refreshes[width - 1].period_s
     # A delay of less than a slow sample shows only at some of the steps.
     unsettled = track.support > 0 or track.misfits > 0 or load.step_s > 2 * setup.frame_s
@@ -160,10 +163,12 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float]:
         apart = bool(chain.delay_s or chain.smoothing_s or track.misfits)
         roughness = apart * min(load.step_s / setup.frame_s, 1.0) / 2
     reach_s += 2 * max(-chain.smoothing_s, 0.0)  # undone only roughly, until it has settled
+    if chain.smoothing_s < 0 < ramp_lag_s(chain):  # a running mean is left with a sawtooth
+        roughness += min(-chain.smoothing_s / ramp_lag_s(chain), 1.0) / math.sqrt(12)
     blurring = reach_s * (roughness > 0), roughness, load.ripple
     start = first_needed(points[:count], state.screens[cell].done_s)
     count = pair_currents(frames, knots, chain.delay_s, blurring, points[start:count])
-    return start, start + count, revised_s
+    return start, start + count, revised_s, clipped
 
 
 @part
@@ -181,21 +186,23 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     screen, track = state.screens[cell], state.tracks[cell]
     pair, temperature = state.posteriors[2 * cell : 2 * cell + 2], state.temperatures[cell]
     expected = _expected(setup, pair[ACCEPTED], temperature.celsius)
-    start, end, own_s = _align(state, scratch, cell)
+    start, end, own_s, clipped = _align(state, scratch, cell)
     points = scratch.points[start:end]
-    retracted = state.sensors[0].misled and retract(setup, track, pair[ACCEPTED])
     if revised_s + own_s and track.windows:
+        track.retimed_until = track.useful_windows + tuning.CONFIRMING_WINDOWS
         for which in range(2 if track.support else 1):
             retime(setup, pair[which], revised_s + own_s)
 
     width = state.channels.size
     readings = state.readings[cell : intake.count * width : width]
-    impossible = is_impossible(readings[intake.first :])
+    impossible, rail_unknown = is_impossible(readings[intake.first :]), math.isnan(screen.rail_v)
     sensor = state.channels[cell].quantum, state.refreshes[cell].period_s, impossible
     first, last = screen_voltage(
         setup, screen, load, points, sensor, expected, 1 - intake.before_gap, scratch.numbers
     )
     points, rows = points[first:last], scratch.rows[: last - first]
+    misled = state.sensors[0].misled or (rail_unknown and not math.isnan(screen.rail_v))
+    retracted = misled and retract(setup, track, pair[ACCEPTED])
 
     found = learn(
         setup, load, screen, temperature, state.sensors[0].revisits > 0, points,
@@ -209,7 +216,8 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
 
     faults = intake.faults | load.faults | screen.faults | faults_of(track, screen.loaded)
     faults |= missing_fault(state.frames[: intake.count], readings)
-    faults |= CLIPPED if found & LOOKS_CLIPPED else 0
+    faults |= CLIPPED if clipped or found & LOOKS_CLIPPED else 0
+    faults |= SPIKES if state.channels[cell].failed_s > load.end_s - load.span_s else 0
     faults |= NO_TEMPERATURE if temperature.age_s > tuning.THERMOMETER_PATIENCE_S else 0
     faults |= SKEW if _is_skewed(state, cell) else 0
     faults &= ~SPIKES if _may_split_pulses(state, cell) else -1

@@ -97,7 +97,6 @@ GLITCH_FRAMES = 3  # a relay's or a valve's kick is no longer
 STEADY_NOISES = 3.5  # standard deviations within which a current counts as steady
 SENSOR_MEMORY_SAMPLES = 500.0  # enough to know how often a sensor repeats itself
 TIES_PER_REPEAT = 8.0  # noise meets its highest step again so much oftener than it repeats itself
-ROUND_COUNTS = 100  # a meter's range ends at a number of two figures at most
 FAULT_WINDOWS = 2  # to name a fault of a new installation; four times that with full trust
 FULL_TRUST_S = 3600.0  # of load that agreed
 

@@ -32,6 +32,7 @@ class Point(Record):
     read_s: float
     volts: float
     bypassed: bool
+    clipped: bool  # the voltage
     # The current at the instant that the voltage shows.
     time_s: float
     current_a: float
@@ -142,7 +143,8 @@ def list_voltages(
     count, changed_s = 0, frames[0].time_s
     for k in range(frames.size):
         reading, point = readings[k], points[count]
-        point.read_s, point.volts, point.bypassed = reading.time_s, reading.value, reading.bypassed
+        point.read_s, point.volts = reading.time_s, reading.value
+        point.bypassed, point.clipped = reading.bypassed, False
         if period_s and reading.changes:
             point.read_s = changed_s = reading.fresh_s
             point.volts = reading.fresh_value
@@ -242,8 +244,8 @@ def pair_currents(
         if blurred > 5e-4:
             point.rough_a += blurred * _swing_a(knots, k, time_s, reach_s)
         point.jitter_a, point.glitch = frames[nearest].jitter_a, False
-        point.bypassed = points[index].bypassed
-        point.broken = knots[nearest].breaks != breaks or point.bypassed
-        breaks = -1 if point.bypassed else knots[nearest].breaks
+        unsound = points[index].bypassed or points[index].clipped
+        point.broken = knots[nearest].breaks != breaks or unsound
+        breaks = -1 if unsound else knots[nearest].breaks
         count += 1
     return count

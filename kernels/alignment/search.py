@@ -186,6 +186,7 @@ def search(
     floor_a2 = tuning.CHAIN_MISFIT**2 * best.corners_a2 + blurred_a2
     floor_a2 += 2 * pairs * noise_a**2  # any filter takes some of that away
     floor_v2 = max(best.ohm, rated_ohm / 2) ** 2 * floor_a2 + 1e-30
+    floor_v2 += (knots[knots.size - 1].unseen_c2 - knots[0].unseen_c2) / rated[1] ** 2
     floor_v2 += tuning.MOVES_MISFIT**2 * best.moves_v2
     floor_v2 += tuning.CHAIN_MARGIN * (best.left_v2 - noise_v2)
     floor_v2 += 4 * tuning.CHAIN_WEIGHT * noise_v2 / pairs

@@ -73,6 +73,7 @@ def mark_unusable(knots: Table[Knot], points: Table[Point], begins: bool) -> int
         early, behind = locate(knots, before_s - reach_s, early)
         late, ahead = locate(knots, points[k].read_s + reach_s, late)
         whole = knots[early].breaks == knots[late + 1].breaks and knots[early].trusted
+        whole &= not (points[k].clipped or points[max(k - 1, 0)].clipped)
         points[k].broken = not (k and whole and (begins or behind >= 0) and ahead <= 1)
         pairs += not points[k].broken
     return pairs

@@ -35,7 +35,7 @@ class Estimate(Record):
     esr_ohm: float = math.nan
     esr_low_ohm: float = math.nan
     esr_high_ohm: float = math.nan
-    contested: bool  # a change awaits confirmation, and the intervals cover both posteriors
+    contested: bool  # a change of the cell, or of its chain, awaits confirmation
 
 
 @part
@@ -155,8 +155,8 @@ def set_figures(
     """`celsius` is NaN with no thermometer."""
     farads = _capacitance(setup, track, pair[ACCEPTED], estimate.capacitance_f)
     ohms = _esr(setup, track, pair[ACCEPTED], timing, estimate.esr_ohm)
-    estimate.contested = track.support > 0
-    if estimate.contested:
+    estimate.contested = track.support > 0 or track.useful_windows < track.retimed_until
+    if track.support:
         farads = _cover(farads, _capacitance(setup, track, pair[CANDIDATE], math.nan))
         ohms = _cover(ohms, _esr(setup, track, pair[CANDIDATE], timing, math.nan))
     estimate.capacitance_f, estimate.capacitance_low_f, estimate.capacitance_high_f = farads

@@ -254,7 +254,9 @@ def learn(
     if work.rows < tuning.LEAST_POINTS:
         track.blind_s += load.span_s * load.heavy
         return 0
-    if load.end_s - track.loaded_at_s > tuning.TAIL_S:
+    # At a constant voltage the best fit is no cell at all, so a size must be known beforehand.
+    driven = screen.stepped and not (screen.moved or track.useful_windows)
+    if driven or load.end_s - track.loaded_at_s > tuning.TAIL_S:
         if not (screen.moved or screen.stepped or load.heavy):
             _gather(setup, accepted, ohm, False, points, rows, work)
             copy(track.rest, work.window)

@@ -44,6 +44,7 @@ class Track(Record):
     loaded_at_s: float = -math.inf
     useful_at_s: float = math.nan  # until a window has taught something
     useful_windows: int
+    retimed_until: int  # the count of them by which a revised chain is borne out
     sharp_windows: int  # with a sharp step
     blind_s: float  # of load since one last could be used
     shape_due: float
@@ -271,6 +272,7 @@ def retract(setup: Setup, track: Track, posterior: Posterior) -> bool:
         return False
     release(setup, posterior)
     track.support = track.standing = track.windows = track.useful_windows = 0
+    track.retimed_until = 0
     return True
 
 

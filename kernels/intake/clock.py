@@ -147,12 +147,18 @@ def _mend(clock: Clock, stamp_s: float, next_s: float, stepped: bool) -> tuple[i
 
 
 @inlined
-def tick(clock: Clock, stamp_s: float, next_s: float, stepped: bool) -> tuple[int, int]:
-    """Move `elapsed_s` on to a sample. Returns how it follows the last one, and any fault."""
+def tick(clock: Clock, stamp_s: float, next_s: float, stepped: bool, same: bool) -> tuple[int, int]:
+    """Move `elapsed_s` on to a sample. Returns how it follows the last one, and any fault.
+
+    Since the last one, its current may have `stepped`, or its readings may be the `same`.
+    """
     if stamp_s == np.floor(stamp_s) and next_s == np.floor(next_s):
         stamp_s = _restore_fraction(clock, stamp_s)
     else:
         clock.slip_evidence = 0
+        twice = same and clock.stamp_s == stamp_s != next_s and clock.batch_samples == 1
+        if twice and not clock.batched:  # rows that are sent twice would pass for batches
+            return DROP, CLOCK
     was_batched, step_s = clock.batched, stamp_s - clock.stamp_s
     begins = _count_batches(clock, stamp_s)
     if clock.batched and not was_batched:

@@ -30,6 +30,7 @@ class Meter(Record):
     last: float = math.nan  # the last usable sample
     frame_mean: float = math.nan  # of the last frame that had one
     last_s: float
+    failed_s: float = -math.inf  # when it last gave a lone 0
     quantum: float = _HUGE  # the smallest change seen
     skew_s: float  # as the source states it
 
@@ -139,15 +140,25 @@ def add_current(
 
 @inlined
 def add_reading(
-    channel: Meter, mean: Mean, start_s: float, times_s: Floats, following: Floats, largest: float
+    channel: Meter,
+    mean: Mean,
+    start_s: float,
+    times_s: Floats,
+    following: Floats,
+    bounds: tuple[float, float],
 ) -> None:
-    """Leaves the last of `following` held."""
-    value, last, quantum = channel.held, channel.last, channel.quantum
+    """Leaves the last of `following` held.
+
+    A read that fails often gives exactly 0, so that is a blank between readings within `bounds`.
+    """
+    value, last, quantum, (least, largest) = channel.held, channel.last, channel.quantum, bounds
     total, total_s, changes = mean.value, mean.time_s, mean.changes
     newest, fresh, blanks = -1, -1, 0
     mean.impossible |= channel.impossible
     for k in range(times_s.size):
-        if abs(value) <= largest:
+        if value == 0 and last > least and following[k] > least:
+            blanks, channel.failed_s = blanks + 1, times_s[k]
+        elif abs(value) <= largest:
             change, last, newest = abs(value - last), value, k
             total, total_s = total + value, total_s + (times_s[k] - start_s)
             # Written without a branch, since whether a coarse reading changes cannot be predicted.

@@ -58,14 +58,14 @@ def _add_voltages(
     voltage_v: Matrix,
     scratch_v: Floats,
 ) -> None:
-    largest_v = tuning.HIGHEST_VOLTAGE * setup.rated_v
+    bounds_v = tuning.NEAR_ZERO * setup.rated_v, tuning.HIGHEST_VOLTAGE * setup.rated_v
     for cell in range(channels.size - 1):
         following_v = voltage_v[:, cell]
         if setup.taps:
             for row in range(times_s.size):
                 scratch_v[row] = _cell_v(setup, voltage_v, row, cell)
             following_v = scratch_v
-        add_reading(channels[cell], means[cell], start_s, times_s, following_v, largest_v)
+        add_reading(channels[cell], means[cell], start_s, times_s, following_v, bounds_v)
 
 
 @inlined
@@ -141,7 +141,8 @@ def take_samples(
         stepped = abs(amps - intake.last_a) > step_a
         before_s, stop, place = clock.elapsed_s, False, DROP
         if intake.holding:
-            place, faults = tick(clock, intake.held_s, time_s[row], stepped)
+            same = amps == intake.last_a and channels[0].held == channels[0].last
+            place, faults = tick(clock, intake.held_s, time_s[row], stepped, same)
             intake.faults |= faults
             if place == DROP and intake.held_usable:
                 intake.used, intake.skipped = intake.used - 1, intake.skipped + 1
@@ -173,7 +174,7 @@ def take_samples(
         else:
             run_s, before_s = times_s[: end - row], now_s if after_gap else before_s
             add_current(intake, frame, before_s, run_s, current.held, run_a, largest_a)
-            add_reading(current, means[width - 1], start_s, run_s, run_a, largest_a)
+            add_reading(current, means[width - 1], start_s, run_s, run_a, (math.inf, largest_a))
             _add_voltages(setup, channels, means, start_s, run_s, run_v, scratch_v)
         # Where the frame has no blank, only the row that is now held remains in doubt.
         whole = means[0].samples == means[width - 1].samples == frame.samples

@@ -16,8 +16,12 @@ from kernels.records import Table
 from kernels.screening.response import CHARGING, DRIFT, OHMIC, SIDE, VOLTS, set_changes
 from kernels.settings import Setup
 from kernels.stack import zeros
+from kernels.sweep import add_upper_products, mirror, sweep
 
 Expected = tuple[float, float, float]  # a rough ESR and 1/C, and the least ohms that must echo
+_NEAR = 2 * tuning.GLITCH_FRAMES + 1
+# Columns of the fit for an echo: a line, the rest of the current, the excursion, and the voltage.
+_LEVEL, _SLOPE, _OTHERS, _OWN, _VOLTS, _SIDE = range(6)
 
 
 @inlined
@@ -59,6 +63,104 @@ def _left_behind_v(before: Point, after: Point, ohm: float, elastance: float, wa
 
 
 @part
+def _excursions(near: Table[Point], elastance: float) -> tuple[float, float]:
+    """How far the middle point lies from the median: in current, and in voltage less the charge's.
+
+    A median follows any step, and glitches close together do not hide each other from it.
+    """
+    amps, volts, middle = zeros(_NEAR), zeros(_NEAR), near.size // 2
+    for k in range(near.size):
+        amps[k] = near[k].current_a - near[middle].current_a
+        volts[k] = near[k].volts - near[middle].volts
+        volts[k] -= elastance * (near[k].charge_c - near[middle].charge_c)
+    return -_median(amps, near.size), -_median(volts, near.size)
+
+
+@inlined
+def _median(values: Floats, count: int) -> float:
+    median = math.inf
+    for k in range(count):
+        below = 0
+        for other in range(count):
+            below += values[other] <= values[k]
+        median = min(median, values[k]) if 2 * below > count else median
+    return float(median)
+
+
+@part
+def _echo(
+    near: Table[Point], at: int, amps: float, cell: Expected, noise_v: float
+) -> tuple[float, float]:
+    """The share of its due effect that the voltage shows of an excursion, and its standard error.
+
+    The excursion is by `amps` at one point, and includes the neighbours that stray with it.
+    """
+    (ohm, elastance, _), base_a = cell, near[at].current_a - amps
+    first, last = at, at
+    while first > 1 and (near[first - 1].current_a - base_a) / amps > 1 / 3:
+        first -= 1
+    while last < near.size - 2 and (near[last + 1].current_a - base_a) / amps > 1 / 3:
+        last += 1
+    row, total, sums = zeros(_SIDE), zeros(_SIDE, _SIDE), zeros(_SIDE, _SIDE)
+    own_c = before_a = 0.0
+    for k in range(near.size):
+        point, own_a = near[k], (near[k].current_a - base_a) * (first <= k <= last)
+        own_c += (own_a + before_a) / 2 * (point.time_s - near[max(k - 1, 0)].time_s)
+        row[_LEVEL], row[_SLOPE], before_a = 1.0, point.time_s - near[at].time_s, own_a
+        row[_OTHERS] = ohm * (point.current_a - own_a - base_a)
+        row[_OWN] = ohm * own_a + elastance * own_c
+        row[_VOLTS] = point.volts - near[at].volts
+        row[_VOLTS] -= elastance * (point.charge_c - near[at].charge_c - own_c)
+        if not point.glitch:
+            add_upper_products(total, row)
+    mirror(total, sums)
+    for column in range(_VOLTS):
+        sweep(sums, column, noise_v**2 * (1e-6 if column != _OTHERS else 1.0))
+    left_v2 = max(sums[_VOLTS, _VOLTS] / max(near.size - _VOLTS, 1), noise_v**2)
+    return sums[_OWN, _VOLTS], math.sqrt(abs(sums[_OWN, _OWN]) * left_v2)
+
+
+@part
+def _is_false(
+    points: Table[Point], k: int, reach: int, amps: float, cell: Expected, noise_v: float
+) -> tuple[bool, bool]:
+    """Whether an excursion of the current is to be taken out, and whether it is surely false.
+
+    A false one pulls the ESR towards 0, and losing a real one costs little. So it stays only if
+    the voltage echoes it, or keeps its charge.
+    """
+    (ohm, elastance, echo_ohm), first = cell, max(k - tuning.GLITCH_FRAMES, 0)
+    share, error = _echo(points[first : k + reach + 1], k - first, amps, cell, noise_v)
+    left_v = _left_behind_v(points[k - reach], points[k + reach], ohm, elastance, amps)
+    due_v = elastance * abs(amps) * (points[k + 1].time_s - points[k - 1].time_s) / 2
+    real = share > max(echo_ohm / ohm, min(tuning.SURE_ECHO, tuning.PLAIN_SIGHT * error))
+    real |= left_v - tuning.SURE * noise_v > due_v / 2
+    return not real, share + 2 * error < echo_ohm / ohm
+
+
+@part
+def _take_out(points: Table[Point], k: int, amps: float) -> None:
+    """Its charge goes too, but stays in doubt."""
+    last, point, after = points[k - 1], points[k], points[k + 1]
+    point.current_a, point.glitch = point.current_a - amps, True
+    last.slope_a_per_s = point.slope_a_per_s = after.slope_a_per_s = 0.0
+    last.rough_a = point.rough_a = abs(amps)
+    for later in range(k, points.size):
+        charge_c = amps * (after.time_s - last.time_s) / (4 if later == k else 2)
+        points[later].charge_c -= charge_c
+        points[later].unseen_c2 += charge_c**2
+
+
+@inlined
+def _overshoot_a(before: Point, after: Point, ohm: float, elastance: float) -> float:
+    """How far a real current may stray between these points, with its ripple or beside a step."""
+    due_v = elastance * before.current_a * (after.time_s - before.time_s)
+    step_a = abs(after.current_a - before.current_a)
+    step_a = max(step_a, abs(after.volts - before.volts - due_v) / ohm)
+    return step_a + max(before.jitter_a, after.jitter_a)
+
+
+@part
 def mend_glitches(
     points: Table[Point], reach: int, cell: Expected, noises: tuple[float, float], small_v: float
 ) -> float:
@@ -67,59 +169,40 @@ def mend_glitches(
     `noises` are those of the voltage and the current. Returns the time of the last excursion that
     was large enough to speak of, or -1.
     """
-    ohm, elastance, echo_ohm = cell
-    least_v, least_a = tuning.SURE * noises[0], tuning.SURE * noises[1]
-    false_c, found_s = 0.0, -1.0
-    for k in range(points.size):
+    (ohm, elastance, _), least_v = cell, tuning.SURE * noises[0]
+    least_a = max(tuning.SURE * noises[1], tuning.PLAIN_SIGHT * noises[0] / ohm)
+    found_s, mended_a, plain_v = -1.0, 0.0, max(least_v, small_v)
+    for k in range(min(reach, points.size - reach)):  # nothing went before, so what follows must do
+        near_v = _allowance_v(points[: k + reach + 1], ohm, elastance) / tuning.LEAST_ECHO
         point = points[k]
-        point.charge_c -= false_c
-        if k >= points.size - reach:
+        point.glitch = abs(point.volts - points[k + reach].volts) > near_v + least_v + small_v
+        point.glitch &= points[0].broken and not _has_break(points[1 : k + reach + 1])
+    for k in range(reach, points.size - reach):
+        last, point = points[k - 1], points[k]
+        sure_a, point.rough_a, mended_a = least_a + point.rough_a, max(point.rough_a, mended_a), 0.0
+        moved_v = point.volts - last.volts - elastance * (point.charge_c - last.charge_c)
+        quiet = abs(point.current_a - last.current_a) <= least_a and abs(moved_v) <= plain_v
+        if (quiet and not last.glitch) or _has_break(points[k - reach + 1 : k + reach + 1]):
             continue
-        if k < reach:  # nothing went before, so what follows must do
-            near_v = _allowance_v(points[: k + reach + 1], ohm, elastance) / tuning.LEAST_ECHO
-            point.glitch = abs(point.volts - points[k + reach].volts) > near_v + least_v + small_v
-            point.glitch &= points[0].broken and not _has_break(points[1 : k + reach + 1])
-            continue
-        before, after = points[k - reach], points[k + reach]
-        if before.glitch and k > reach:
-            before = points[k - reach - 1]
-        amps = excursion(before.current_a, point.current_a, after.current_a)
-        onward_v = before.volts + elastance * (point.charge_c - before.charge_c)
-        back_v = after.volts + elastance * (point.charge_c + false_c - after.charge_c)
-        volts = excursion(onward_v, point.volts, back_v)
-        if (abs(amps) <= least_a and abs(volts) <= least_v) or _has_break(
-            points[k - reach + 1 : k + reach + 1]
-        ):
-            continue
-        step_s = (points[k + 1].time_s - points[k - 1].time_s) / 2
-        sign, step_a = 1 if amps > 0 else -1, abs(after.current_a - before.current_a)
-        # A real pulse leaves the voltage elsewhere, so the point before may be the only guide.
-        echo_v = max(
-            excursion(before.volts, point.volts, after.volts) * sign,
-            volts * sign,
-            (point.volts - onward_v) * sign - 2 * ohm * step_a,
+        before, after, near = (
+            points[k - reach],
+            points[k + reach],
+            points[k - reach : k + reach + 1],
         )
-        echo_v += least_v / 2
-        sure_a = least_a + max(before.jitter_a, after.jitter_a) + point.rough_a
-        unseen = abs(amps) > sure_a and echo_v < (echo_ohm - elastance * step_s / 10) * abs(amps)
-        left_v = _left_behind_v(before, after, ohm, elastance, amps if unseen else volts) - least_v
-        if unseen and left_v < elastance * abs(amps) * step_s / 2:
-            point.current_a -= amps
-            point.charge_c -= amps * step_s / 2
-            point.glitch, false_c = True, false_c + amps * step_s
-            for near in range(k - 1, k + 2):
-                points[near].slope_a_per_s, points[near].rough_a = 0.0, abs(amps)
-            # Beside a step in either channel, it may be overshoot.
-            due_v = elastance * before.current_a * (after.time_s - before.time_s)
-            step_a = max(step_a, abs(after.volts - before.volts - due_v) / ohm)
-            if abs(amps) > 2 * (sure_a + step_a) + max(abs(point.current_a) / 2, 2 * small_v / ohm):
+        (amps, volts), false, surely = _excursions(near, elastance), False, False
+        if abs(amps) > sure_a + min(before.jitter_a, after.jitter_a):
+            false, surely = _is_false(points, k, reach, amps, cell, noises[0])
+        if false:
+            _take_out(points, k, amps)
+            mended_a, sure_a = abs(amps), sure_a + _overshoot_a(before, after, ohm, elastance)
+            if surely and mended_a > 2 * sure_a + max(abs(point.current_a) / 2, 2 * small_v / ohm):
                 found_s = point.read_s
-        elif abs(volts) > max(least_v, small_v):
-            allowed_v = _allowance_v(points[k - reach : k + reach + 1], ohm, elastance)
-            over_v = abs(volts) - max(least_v, small_v)
+        elif abs(volts) > plain_v:
+            allowed_v, over_v = _allowance_v(near, ohm, elastance), abs(volts) - plain_v
             point.glitch = over_v > allowed_v + ohm * abs(amps) / tuning.LEAST_ECHO
             # A smoothed current shows only a part of a short pulse.
-            large = over_v > max(least_v, small_v) + allowed_v / tuning.LEAST_ECHO
+            large = over_v > plain_v + allowed_v / tuning.LEAST_ECHO
+            left_v = _left_behind_v(before, after, ohm, elastance, volts) - least_v
             if point.glitch and large and left_v < abs(volts) / 20:
                 found_s = point.read_s
     return found_s

@@ -28,6 +28,7 @@ class CurrentSensor(Record):
     seen: float
     changes: float
     turns: float
+    jitter_a: float  # a running mean instead
     # Each of these is a size, below zero and then above.
     rails_a: Annotated[Floats, 2]  # where it clips; NaN if nowhere
     plateaus_a: Annotated[Floats, 2]  # where it last sat exactly, at a window's extreme
@@ -67,7 +68,10 @@ def _is_coarse(sensor: CurrentSensor, size_a: float) -> bool:
 
     Its steady readings are left out like any others, but no fault is named for them.
     """
-    return size_a > 2 * sensor.counts * sensor.quantum_a
+    if not size_a > 2 * sensor.counts * sensor.quantum_a:
+        return False
+    step_a = 10.0 ** math.ceil(math.log10(size_a / sensor.counts))
+    return bool(step_a > sensor.jitter_a / 10)  # its noise does not fill the last figure
 
 
 @inlined
@@ -116,6 +120,7 @@ def _learn_character(
                 keep * sensor.seen + count,
                 keep * sensor.changes + changes,
             )
+            sensor.jitter_a += count / (sensor.seen + 1e-30) * (frame.jitter_a - sensor.jitter_a)
             sensor.turns = keep * sensor.turns + leaps * frame.turns
 
 
@@ -201,7 +206,6 @@ def _mark_extreme(
         sensor.misled, sensor.passed = True, sensor.passed & ~(1 << side)
     faults, rail_a = 0, sensor.rails_a[side]
     named = not _is_coarse(sensor, rail_a)
-    named = named or (rail_a == sensor.peaks_a[side] and _counts(rail_a) < tuning.ROUND_COUNTS)
     for k in range(frames.size):
         size_a = _size_a(frames[k], side)
         clipped = frames[k].clipped or size_a == rail_a

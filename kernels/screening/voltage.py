@@ -71,7 +71,8 @@ class Screen(Record):
     jump_v: float
     conducted: bool  # since the jump
     stuck_v: float = math.nan
-    rail_v: float = math.nan  # where it last stuck
+    unstuck_v: float = math.nan  # where it last stuck
+    rail_v: float = math.nan  # where its range ends
     directions: int  # 1 and 2 as bits: it has been seen discharging, and charging
     bypass: Bypass
     hum: Hum
@@ -110,19 +111,31 @@ def _check_frozen(setup: Setup, screen: Screen, points: Table[Point], quantum_v:
         if abs(point.volts - before.volts) > tuning.SAME_READING:
             due_v, low_v, high_v, since = 0.0, 0.0, 0.0, k
             if not math.isnan(screen.stuck_v):
-                screen.rail_v, screen.stuck_v = screen.stuck_v, math.nan
+                screen.unstuck_v, screen.stuck_v = screen.stuck_v, math.nan
         elif set_changes(setup, before, point, row):
             due_v += _least_change_v(row)
             low_v, high_v = min(low_v, due_v), max(high_v, due_v)
             since = k if high_v - low_v <= small_v else since
             if high_v - low_v > small_v + 3 * quantum_v:
-                if abs(point.volts - screen.rail_v) <= tuning.SAME_READING:
-                    return CLIPPED  # twice at one value: the range ends there
+                if abs(point.volts - screen.unstuck_v) <= tuning.SAME_READING:
+                    screen.rail_v = point.volts  # twice at one value
+                    return CLIPPED
                 held_s = point.time_s - points[since].time_s
                 if held_s > tuning.LONGEST_REFRESH_S and k - since > tuning.LEAST_POINTS:
                     fault, screen.stuck_v = STUCK, point.volts
                 fault = fault or _UNDECIDED
     return fault
+
+
+@part
+def mark_clipped(points: Table[Point], rail_v: float) -> bool:
+    """Whether any are at the rail. Their neighbours are marked too, since a part may have been."""
+    clipped = False
+    for k in range(0 if math.isnan(rail_v) else points.size):
+        if abs(points[k].volts - rail_v) <= tuning.SAME_READING:
+            for near in range(max(k - 1, 0), min(k + 2, points.size)):
+                clipped = points[near].clipped = True
+    return clipped
 
 
 @part
@@ -306,7 +319,7 @@ def screen_voltage(
     unmeasured_s = leave_out_unmeasured(setup, screen.bypass, points, screen.noise_v)
     if unmeasured_s > screen.done_s > -math.inf:  # at first, a meter's filter may be settling
         screen.faults |= _unmeasured_fault(screen, points)
-    noises = screen.noise_v, max(load.noise_a, screen.noise_v / cell[0])
+    noises = screen.noise_v, load.noise_a
     glitch_s = mend_glitches(points, reach, cell, noises, tuning.SMALL_VOLTAGE * setup.rated_v)
     glitch_s = max(glitch_s, mark_dropouts(setup, points, reach))
     if glitch_s > max(screen.done_s, 0.0) and not load.aliased:

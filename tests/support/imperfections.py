@@ -126,6 +126,24 @@ def glitches(log, rng):
             log.v[rows] *= rng.choice([0, rng.uniform(0.7, 1.1)])
 
 
+def frequent_kicks(log, rng):
+    """A converter's switching, on up to one reading of the current in fifty."""
+    rows = rng.random(log.t.size) < rng.uniform(0.002, 0.02)
+    log.i[rows] += log.peak_a * rng.normal(0, 0.4, rows.sum())
+
+
+def failed_reads(log, rng):
+    """A driver that returns 0 when the bus fails."""
+    for channel in (log.v, log.i):
+        channel[rng.random(log.t.size) < rng.uniform(0.002, 0.02)] = 0.0
+
+
+def repeated_rows(log, rng):
+    """Messages that are delivered twice, now and then or always."""
+    twice = rng.random(log.t.size) < rng.choice([0.02, 0.3, 1])
+    log.keep(np.repeat(np.arange(log.t.size), 1 + twice))
+
+
 def held_voltage(log, rng):
     log.v = _held(log.v, log.t, rng)
 
@@ -185,16 +203,19 @@ DIGITAL = {
     drifting_voltage: set(),
     glitches: {"sensor_spikes"},
     dips: {"sensor_spikes"},
+    frequent_kicks: {"sensor_spikes"},
     dead_zone: set(),
     rounded: set(),
     clipping: {"sensor_clipped"},
     auto_ranged: set(),
     held_voltage: {"sensor_skew"},
     held_current: {"sensor_skew"},
+    failed_reads: {"sensor_spikes"},
     blanks: set(),
     jittered_stamps: set(),
     batched_stamps: {"clock_fault"},
     whole_seconds: {"clock_fault"},
+    repeated_rows: {"clock_fault"},
     gaps: {"sample_gap"},
     sparse_thermometer: set(),
     no_thermometer: set(),

@@ -23,7 +23,7 @@ def test_a_current_in_thirty_steps(duty_name, seed):
     assert is_right(log)
 
 
-@pytest.mark.parametrize("seed", [5258, 5263, 5270, 5273, 5277])
+@pytest.mark.parametrize("seed", [5258, 5263, 5270, 5273, 5277, 151226])
 def test_a_current_that_is_steady_in_a_meters_coarser_range_is_no_fault(seed):
     assert is_right(sites.draw(seed, ["auto_ranged"]))
 
@@ -39,9 +39,9 @@ def test_the_reason_says_so_if_that_is_all_of_the_load():
     assert "so it may be clipped" in last["reason"]
 
 
-def test_its_round_limit_is_named():
+def test_clipping_is_named_where_its_figures_are_enough_to_show_the_noise():
     block = simulator(rate_hz=10).take(600)
-    block.current_a[:] = [float(f"{amps:.3g}") for amps in np.clip(block.current_a, -15, 15)]
+    block.current_a[:] = [float(f"{amps:.5g}") for amps in np.clip(block.current_a, -15, 15)]
     assert Run(block).alarms == {"sensor_clipped"}
 
 

@@ -130,7 +130,8 @@ def test_a_passing_fault(fault, alarm, start_s):
     assert alarm in run.alarms or (fault is floating_wire and not start_s and run.alarms)
     # A broken sense wire looks like a failed cell, and such a cell is not good.
     failed = start_s and run.alarms & {"cell_shorted", "cell_open"}
-    assert run.states == (["good", "unknown", "good"] if failed else ["good"])
+    retracted = fault is clipped_voltage and not start_s
+    assert run.states == (["good", "unknown", "good"] if failed or retracted else ["good"])
     assert not failed or fault in (open_wire, floating_wire)
     assert run.last["alarms"] == []
     assert_near(run.last, cell.truth(), (1, 2))
