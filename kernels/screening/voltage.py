@@ -164,7 +164,9 @@ def _classify(screen: Screen, response: Response, empty: bool, numb: bool) -> in
     ohmic_doubt, charging_doubt = tuning.SURE * ohmic_error, tuning.SURE * charging_error
     resists, charges = ohmic > ohmic_doubt, charging > charging_doubt
     too_small = charging - charging_doubt > 1 / tuning.LEAST_CAPACITANCE
-    if (ohmic < -ohmic_doubt or charging < -charging_doubt) and not (resists or charges or numb):
+    # A reversed sensor shows a cell's mirror image, and a short pulse out of step only half of it.
+    mirrored = ohmic - ohmic_error < -tuning.LEAST_ECHO and charging < charging_error
+    if (ohmic < -ohmic_doubt or charging < -charging_doubt) and mirrored and not numb:
         return OPEN if screen.jump_v else SIGN
     if ohmic - ohmic_doubt > tuning.MOST_ESR and not too_small and screen.agreed_s:
         return CELL_OPEN

@@ -23,7 +23,7 @@ from tests.support.cells import RATINGS, simulator
 
 SETUP = make_setup(Config(RATINGS))[0]
 OHM, PER_F, NOISE_V = 0.0024, 1 / 350, 1e-4
-EXPECTED = OHM, PER_F, tuning.LEAST_ECHO
+EXPECTED = OHM, PER_F, tuning.LEAST_ECHO * OHM
 TIME_S = 0.2 * np.arange(50)
 PULSE_A = np.where(np.abs(TIME_S - 5) < 2, -20.0, 0.0)
 
@@ -58,6 +58,16 @@ def test_a_kick_in_the_current_is_mended_and_a_real_pulse_is_kept():
         assert glitched[name] == pytest.approx(points_of(PULSE_A)[name], abs=1e-9)
     assert mend_glitches(real, 3, EXPECTED, (NOISE_V, 0.05), 0.0025) == -1
     assert (real == points_of(kick_a)).all()
+
+
+@pytest.mark.parametrize("places", [[10, 13], [10, 11, 12], [10, 12], [25, 28], [40, 41]])
+@pytest.mark.parametrize("kick_a", [-15, -0.5, 0.5, 15])
+def test_kicks_are_mended_even_if_small_or_close_together(places, kick_a):
+    amps = -20.0 * (TIME_S > 3.9)
+    points = points_of(amps, amps + kick_a * np.isin(np.arange(50), places))
+    mend_glitches(points, 3, EXPECTED, (NOISE_V, 0.01), 0.0025)
+    assert np.flatnonzero(points["glitch"]).tolist() == places
+    assert points["current_a"] == pytest.approx(amps)
 
 
 @pytest.mark.parametrize(("current_s", "voltage_s"), [(0, 0.5), (0.3, 0.7), (0.6, 0.25)])
