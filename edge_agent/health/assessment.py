@@ -17,6 +17,7 @@ from edge_agent.health.leakage import Leakage
 from edge_agent.health.verdict import Evidence, Scale, Verdict
 from kernels import tuning
 from kernels.estimator.learning import ACTIVE, RETRACTED, SOLVED
+from kernels.faults import CLIPPED, SPIKES
 from kernels.records import columns
 
 Baseline = tuple[float | None, float | None]  # a channel's capacitance and ESR
@@ -81,6 +82,8 @@ class Assessment:
             failed = not sound and self.sensors.cause(index + 1, FAILURES) is not None
             vague = figures.capacitance_low_f < (1 - tuning.SAME_FACTOR) * figures.capacitance_f
             first = vague and windows == 1 and now_s - useful_s[index] < tuning.WINDOW_S / 2
+            if windows < tuning.CONFIRMING_WINDOWS and not sound:  # what slipped through may be all
+                first |= self.sensors.cause(index + 1, SPIKES | CLIPPED) is not None
             evidence = Evidence(windows, failed, blind_s[index] >= _BLIND_S, first)
             verdict.update(figures, now_s, trusted, evidence)
             if verdict.wanted != verdict.state or first or not trusted:

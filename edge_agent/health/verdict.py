@@ -25,7 +25,7 @@ class Evidence(NamedTuple):
     windows: int = 0  # that have taught something, ever
     failed: bool = False  # it is shorted, open or reversed
     blind: bool = False  # it has carried five minutes of load that could not be measured
-    first: bool = False  # the only useful window has just ended, with too little load to be sure
+    first: bool = False  # the first useful windows are too vague, or too spoilt, to blame it
 
 
 class Scale(NamedTuple):
