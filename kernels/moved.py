@@ -66,7 +66,7 @@ MOVED: dict[str, dict[str, str]] = {
         "whiten_cell": "kernels.estimator.regressors:whiten_voltage",
         "whiten_shared": "kernels.estimator.regressors:whiten_current",
     },
-    "kernels.samples": {"*": "kernels.intake.clock", "excursion": "kernels.screening.glitches"},
+    "kernels.samples": {"*": "kernels.intake.clock", "excursion": "kernels.moved"},
     "kernels.temperature": {
         "*": "kernels.intake.thermometers",
         "read_thermometers": "kernels.intake.thermometers:read_thermometer",
@@ -122,3 +122,8 @@ class _Finder:
 def install() -> None:
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
+
+
+def excursion(before: float, value: float, after: float) -> float:
+    """How far a value lies outside the range of two others. Released, and no longer used here."""
+    return value - min(max(value, min(before, after)), max(before, after))

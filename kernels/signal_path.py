@@ -47,9 +47,10 @@ from kernels.screening.current import (
     missing_fault,
     screen_current,
 )
+from kernels.screening.frozen import mark_clipped
 from kernels.screening.glitches import Expected
 from kernels.screening.rails import CurrentSensor, note_findings
-from kernels.screening.voltage import Screen, mark_clipped, screen_voltage
+from kernels.screening.voltage import Screen, screen_voltage
 from kernels.settings import Setup
 from kernels.usage import Usage, add_usage, note_voltage
 
@@ -141,7 +142,7 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float, 
     readings, refresh = state.readings[cell : count * width : width], state.refreshes[cell]
     revised_s = learn_refresh(refresh, frames, readings, channel.quantum)
     count = list_voltages(frames, readings, refresh.period_s, channel.skew_s, points)
-    clipped = mark_clipped(points[:count], state.screens[cell].rail_v)
+    clipped = mark_clipped(points[:count], state.screens[cell].frozen.rail_v)
     setup, held_s = state.setups[0], state.refreshes[width - 1].period_s
     # A delay of less than a slow sample shows only at some of the steps.
     unsettled = track.support > 0 or track.misfits > 0 or load.step_s > 2 * setup.frame_s
@@ -195,13 +196,14 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
 
     width = state.channels.size
     readings = state.readings[cell : intake.count * width : width]
-    impossible, rail_unknown = is_impossible(readings[intake.first :]), math.isnan(screen.rail_v)
+    impossible = is_impossible(readings[intake.first :])
+    rail_unknown = math.isnan(screen.frozen.rail_v)
     sensor = state.channels[cell].quantum, state.refreshes[cell].period_s, impossible
     first, last = screen_voltage(
         setup, screen, load, points, sensor, expected, 1 - intake.before_gap, scratch.numbers
     )
     points, rows = points[first:last], scratch.rows[: last - first]
-    misled = state.sensors[0].misled or (rail_unknown and not math.isnan(screen.rail_v))
+    misled = state.sensors[0].misled or (rail_unknown and not math.isnan(screen.frozen.rail_v))
     retracted = misled and retract(setup, track, pair[ACCEPTED])
 
     found = learn(

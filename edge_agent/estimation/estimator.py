@@ -181,7 +181,7 @@ class Estimator:
     def is_sound(self) -> bool:
         """Whether the readings can be acted on, as far as the last window showed."""
         screens = columns(self.state.screens)
-        return not (screens["standing"].any() or (screens["stuck_v"] > -np.inf).any())
+        return not (screens["standing"].any() or (screens["frozen"]["stuck_v"] > -np.inf).any())
 
     def readings(self) -> Readings:
         clock, channels = self.clocks[0], columns(self.state.channels)

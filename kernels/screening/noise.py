@@ -25,6 +25,15 @@ def noise_from_bends(bends: Floats) -> float:
 
 
 @part
+def plain_noise_v(points: Table[Point], bends_v: Floats) -> float:
+    """Of the voltage as it was read, with its answer to the current."""
+    count = max(points.size - 2, 0)
+    for k in range(count):
+        bends_v[k] = points[k].volts - 2 * points[k + 1].volts + points[k + 2].volts
+    return noise_from_bends(bends_v[:count])
+
+
+@part
 def is_echoed(points: Table[Point], ripple: float, ohm: float) -> bool:
     """Whether the voltage shows the current's ripple, as it does if that is real and unfiltered."""
     squares_a2 = products_w = 0.0

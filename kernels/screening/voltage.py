@@ -23,21 +23,19 @@ from kernels.faults import (
     STUCK,
     UNITS,
 )
-from kernels.jit import inlined, part
+from kernels.jit import part
 from kernels.records import Record, Table
 from kernels.screening.bypass import Bypass, leave_out_bypassed, leave_out_unmeasured
 from kernels.screening.current import Excitation
-from kernels.screening.glitches import Expected, is_jump, mark_dropouts, mend_glitches
+from kernels.screening.frozen import UNDECIDED, Frozen, check_frozen, least_swing_v
+from kernels.screening.glitches import Expected, mend_glitches
 from kernels.screening.hum import Hum, weigh_hum
-from kernels.screening.noise import is_echoed, smooth_current
+from kernels.screening.jumps import is_jump, mark_dropouts
+from kernels.screening.noise import is_echoed, plain_noise_v, smooth_current
 from kernels.screening.response import (
-    CHARGING,
-    DRIFT,
-    OHMIC,
     SIDE,
     VOLTS,
     Response,
-    set_changes,
     solve_response,
     sum_changes,
     voltage_noise,
@@ -45,7 +43,7 @@ from kernels.screening.response import (
 from kernels.settings import Setup
 from kernels.stack import zeros
 
-_AGREES, _UNDECIDED = 0, -1  # a window's verdict, where it is not a fault
+_AGREES = 0  # a window's verdict, where it is neither a fault nor UNDECIDED
 
 
 class Screen(Record):
@@ -70,72 +68,10 @@ class Screen(Record):
     jumped: bool  # in this window
     jump_v: float
     conducted: bool  # since the jump
-    stuck_v: float = math.nan
-    unstuck_v: float = math.nan  # where it last stuck
-    rail_v: float = math.nan  # where its range ends
     directions: int  # 1 and 2 as bits: it has been seen discharging, and charging
+    frozen: Frozen
     bypass: Bypass
     hum: Hum
-
-
-@inlined
-def _least_change_v(row: Floats) -> float:
-    """The least that any cell would move. At constant voltage the two parts cancel."""
-    ohmic_v = row[OHMIC]
-    charging_v = math.copysign(max(abs(row[CHARGING]) - row[DRIFT], 0.0), row[CHARGING])
-    if ohmic_v * charging_v >= 0:
-        return float(tuning.LEAST_ECHO * ohmic_v + charging_v / tuning.MOST_CAPACITANCE)
-    left_v = tuning.LEAST_ECHO * abs(ohmic_v) - abs(charging_v) * (1 / tuning.LEAST_CAPACITANCE)
-    return math.copysign(max(left_v, 0.0), ohmic_v)
-
-
-@part
-def _least_swing_v(setup: Setup, points: Table[Point]) -> float:
-    row, due_v, low_v, high_v = zeros(SIDE), 0.0, 0.0, 0.0
-    for k in range(1, points.size):
-        if set_changes(setup, points[k - 1], points[k], row):
-            due_v += _least_change_v(row)
-            low_v, high_v = min(low_v, due_v), max(high_v, due_v)
-    return high_v - low_v
-
-
-@part
-def _check_frozen(setup: Setup, screen: Screen, points: Table[Point], quantum_v: float) -> int:
-    """A voltage that stays exactly put while the current should have moved it."""
-    row, small_v = zeros(SIDE), tuning.SMALL_VOLTAGE * setup.rated_v
-    fault = STUCK if abs(points[0].volts - screen.stuck_v) <= tuning.SAME_READING else 0
-    due_v = low_v = high_v = 0.0
-    since = 0  # the last point by which it need not have moved
-    for k in range(1, points.size):
-        before, point = points[k - 1], points[k]
-        if abs(point.volts - before.volts) > tuning.SAME_READING:
-            due_v, low_v, high_v, since = 0.0, 0.0, 0.0, k
-            if not math.isnan(screen.stuck_v):
-                screen.unstuck_v, screen.stuck_v = screen.stuck_v, math.nan
-        elif set_changes(setup, before, point, row):
-            due_v += _least_change_v(row)
-            low_v, high_v = min(low_v, due_v), max(high_v, due_v)
-            since = k if high_v - low_v <= small_v else since
-            if high_v - low_v > small_v + 3 * quantum_v:
-                if abs(point.volts - screen.unstuck_v) <= tuning.SAME_READING:
-                    screen.rail_v = point.volts  # twice at one value
-                    return CLIPPED
-                held_s = point.time_s - points[since].time_s
-                if held_s > tuning.LONGEST_REFRESH_S and k - since > tuning.LEAST_POINTS:
-                    fault, screen.stuck_v = STUCK, point.volts
-                fault = fault or _UNDECIDED
-    return fault
-
-
-@part
-def mark_clipped(points: Table[Point], rail_v: float) -> bool:
-    """Whether any are at the rail. Their neighbours are marked too, since a part may have been."""
-    clipped = False
-    for k in range(0 if math.isnan(rail_v) else points.size):
-        if abs(points[k].volts - rail_v) <= tuning.SAME_READING:
-            for near in range(max(k - 1, 0), min(k + 2, points.size)):
-                clipped = points[near].clipped = True
-    return clipped
 
 
 @part
@@ -177,8 +113,8 @@ def _classify(screen: Screen, response: Response, empty: bool, numb: bool) -> in
         follows = charges or (resists and not empty) or screen.suspect == UNITS
         return UNITS if follows and not screen.jump_v else OPEN
     if charges and charging + charging_doubt < 1 / tuning.MOST_CAPACITANCE and screen.suspicion:
-        return _UNDECIDED
-    return _AGREES if charges or (resists and not (empty or screen.jump_v)) else _UNDECIDED
+        return UNDECIDED
+    return _AGREES if charges or (resists and not (empty or screen.jump_v)) else UNDECIDED
 
 
 @part
@@ -187,7 +123,7 @@ def _weigh(screen: Screen, verdict: int, span_s: float) -> None:
     if verdict == _AGREES:
         screen.agreed_s += span_s
         screen.suspect, screen.suspicion, screen.standing, screen.jump_v = 0, 0.0, 0, 0.0
-    elif verdict == _UNDECIDED:
+    elif verdict == UNDECIDED:
         screen.suspicion = max(screen.suspicion - screen.moved / 4, 0.0)
     else:
         screen.suspicion = 1 + screen.suspicion * (verdict == screen.suspect)
@@ -247,7 +183,7 @@ def _judge(
     screen.stepped &= not only_hum
     moved_v, last_v = _describe(setup, screen, points), points[points.size - 1].volts
     empty = abs(last_v) < tuning.NEAR_ZERO * setup.rated_v
-    frozen = _check_frozen(setup, screen, points, quantum_v)
+    frozen = check_frozen(setup, screen.frozen, points, quantum_v)
     spiky = screen.faults & SPIKES  # dips close together hide each other, and explain what is left
     if frozen:
         screen.faults |= max(frozen, 0)
@@ -276,7 +212,7 @@ def _judge(
             screen.standing = screen.standing or OPEN * empty
         else:
             numb = (
-                _least_swing_v(setup, points) > moved_v + 10 * tuning.SMALL_VOLTAGE * setup.rated_v
+                least_swing_v(setup, points) > moved_v + 10 * tuning.SMALL_VOLTAGE * setup.rated_v
             )
             verdict = _classify(screen, response, empty, numb)
             # So far out that one window will do, as a log in minutes may have no more.
@@ -317,11 +253,15 @@ def screen_voltage(
     noise_v = voltage_noise(setup, points, scratch)
     samples = 1.0 if sensor[1] else max(setup.frame_s / max(load.step_s, 1e-9), 1.0)
     screen.rounding_v = quantum_v if noise_v * math.sqrt(samples) < quantum_v / 3 else 0.0
-    screen.noise_v = max(noise_v, screen.rounding_v / 3, tuning.LEAST_NOISE * setup.rated_v)
+    least_v = max(screen.rounding_v / 3, tuning.LEAST_NOISE * setup.rated_v)
+    screen.noise_v = max(noise_v, least_v)
     unmeasured_s = leave_out_unmeasured(setup, screen.bypass, points, screen.noise_v)
     if unmeasured_s > screen.done_s > -math.inf:  # at first, a meter's filter may be settling
         screen.faults |= _unmeasured_fault(screen, points)
-    noises = screen.noise_v, load.noise_a
+    # Frequent kicks in the current pass for noise in the voltage, and would hide behind it.
+    hides = tuning.PLAIN_SIGHT * noise_v > tuning.IDLE_CURRENT * cell[0] * load.range_a
+    own_v = plain_noise_v(points, scratch) if hides and load.sharp else math.inf
+    noises = max(min(noise_v, own_v), least_v), load.noise_a
     glitch_s = mend_glitches(points, reach, cell, noises, tuning.SMALL_VOLTAGE * setup.rated_v)
     glitch_s = max(glitch_s, mark_dropouts(setup, points, reach))
     if glitch_s > max(screen.done_s, 0.0) and not load.aliased:

@@ -102,6 +102,7 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(151064, ["smoothed_current"], id="what undoing a mean leaves is no kick"),
         pytest.param(154507, ["late_current", "sparse_thermometer"], id="a new chain waits"),
         pytest.param(152070, ["clipping"], id="the one burst that is not clipped blames nothing"),
+        pytest.param(162851, ["dips", "frequent_kicks"], id="kicks are not the voltage's noise"),
         pytest.param(1285, ["no_thermometer", "slow_log"], id="a slow log gives no ESR"),
     ],
 )
