@@ -258,10 +258,10 @@ def screen_voltage(
     unmeasured_s = leave_out_unmeasured(setup, screen.bypass, points, screen.noise_v)
     if unmeasured_s > screen.done_s > -math.inf:  # at first, a meter's filter may be settling
         screen.faults |= _unmeasured_fault(screen, points)
-    # Frequent kicks in the current pass for noise in the voltage, and would hide behind it.
-    hides = tuning.PLAIN_SIGHT * noise_v > tuning.IDLE_CURRENT * cell[0] * load.range_a
-    own_v = plain_noise_v(points, scratch) if hides and load.sharp else math.inf
-    noises = max(min(noise_v, own_v), least_v), load.noise_a
+    # Frequent kicks in the current add to that and hide behind it, which misleads a young estimate.
+    if screen.agreed_s < tuning.SETTLING_WINDOWS * tuning.WINDOW_S:
+        noise_v = min(noise_v, plain_noise_v(points, scratch))
+    noises = max(noise_v, least_v), load.noise_a
     glitch_s = mend_glitches(points, reach, cell, noises, tuning.SMALL_VOLTAGE * setup.rated_v)
     glitch_s = max(glitch_s, mark_dropouts(setup, points, reach))
     if glitch_s > max(screen.done_s, 0.0) and not load.aliased:
