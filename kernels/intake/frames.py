@@ -149,7 +149,8 @@ def add_reading(
 ) -> None:
     """Leaves the last of `following` held.
 
-    A read that fails often gives exactly 0, so that is a blank between readings within `bounds`.
+    Many drivers give exactly 0 for a failed read, so a lone 0 counts as blank. `bounds` are what
+    its neighbours must exceed for that, and the largest size of a usable reading.
     """
     value, last, quantum, (least, largest) = channel.held, channel.last, channel.quantum, bounds
     total, total_s, changes = mean.value, mean.time_s, mean.changes

@@ -113,7 +113,7 @@ def _echo(
 
 
 @part
-def _is_false(
+def _is_kick(
     points: Table[Point], k: int, reach: int, amps: float, cell: Expected, noise_v: float
 ) -> tuple[bool, bool]:
     """Whether an excursion of the current is to be taken out, and whether it is surely false.
@@ -174,17 +174,15 @@ def mend_glitches(
         sure_a, point.rough_a, mended_a = least_a + point.rough_a, max(point.rough_a, mended_a), 0.0
         moved_v = point.volts - last.volts - elastance * (point.charge_c - last.charge_c)
         quiet = abs(point.current_a - last.current_a) <= least_a and abs(moved_v) <= plain_v
-        if (quiet and not last.glitch) or _has_break(points[k - reach + 1 : k + reach + 1]):
+        near = points[k - reach : k + reach + 1]
+        if (quiet and not last.glitch) or _has_break(near[1:]):
             continue
-        before, after, near = (
-            points[k - reach],
-            points[k + reach],
-            points[k - reach : k + reach + 1],
-        )
-        (amps, volts), false, surely = _excursions(near, elastance), False, False
+        before, after = points[k - reach], points[k + reach]
+        amps, volts = _excursions(near, elastance)
+        kick = surely = False
         if abs(amps) > sure_a + min(before.jitter_a, after.jitter_a):
-            false, surely = _is_false(points, k, reach, amps, cell, noises[0])
-        if false:
+            kick, surely = _is_kick(points, k, reach, amps, cell, noises[0])
+        if kick:
             _take_out(points, k, amps)
             mended_a, sure_a = abs(amps), sure_a + _overshoot_a(before, after, ohm, elastance)
             if surely and mended_a > 2 * sure_a + max(abs(point.current_a) / 2, 2 * small_v / ohm):

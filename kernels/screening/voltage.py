@@ -258,7 +258,7 @@ def screen_voltage(
     unmeasured_s = leave_out_unmeasured(setup, screen.bypass, points, screen.noise_v)
     if unmeasured_s > screen.done_s > -math.inf:  # at first, a meter's filter may be settling
         screen.faults |= _unmeasured_fault(screen, points)
-    # Frequent kicks in the current add to that and hide behind it, which misleads a young estimate.
+    # Frequent kicks in the current pass for noise and hide in it, which misleads a young estimate.
     if screen.agreed_s < tuning.SETTLING_WINDOWS * tuning.WINDOW_S:
         noise_v = min(noise_v, plain_noise_v(points, scratch))
     noises = max(noise_v, least_v), load.noise_a
