@@ -60,6 +60,9 @@ class Chain(Record):
     skipped: int  # windows with steps since the last search
     used_s: Annotated[Floats, 2, 2]  # the least and most lag, and smoothing, behind the estimate
     evidence: Annotated[Floats, CHAINS]  # log-likelihoods, less the highest
+    # The slower pore of the cell behind each, over the recent windows, and 1 over its variance.
+    slower_shares: Annotated[Floats, CHAINS]
+    share_weights: Annotated[Floats, CHAINS]
 
 
 @inlined

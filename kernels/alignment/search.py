@@ -102,15 +102,29 @@ def _try_all(
 
 
 @inlined
-def _oddness(trial: Trial, rated: Rated, doubt: float) -> float:
+def _pool_slower_pore(
+    chain: Chain, index: int, trial: Trial, point_v2: float
+) -> tuple[float, float]:
+    """A wrong filter leaves its trace there, but one window hardly shows it."""
+    weight = 1 / (trial.shares_per_v2 * point_v2 + (tuning.SLOWER_PORE[1] / 2) ** 2)
+    kept = (1 - tuning.RECENT_WEIGHT / 2) * (chain.searches > 0)
+    total = chain.share_weights[index] = kept * chain.share_weights[index] + weight
+    chain.slower_shares[index] += (trial.slower_share - chain.slower_shares[index]) * weight / total
+    return chain.slower_shares[index], 1 / total
+
+
+@inlined
+def _oddness(trial: Trial, rated: Rated, doubt: float, slower: tuple[float, float]) -> float:
     """How unlike a real cell the fitted one is. A larger ESR·C makes for slower pores.
 
-    `doubt` is the variance of the pores' shares, which a load without corners hardly shows.
+    `doubt` is the variance of the fast pore's share, which a load without corners hardly shows.
+    `slower` is the other's share, and its variance.
     """
     ratio = math.log(max(trial.ohm / rated[0], tuning.LEAST_ESR))
     odd = (trial.fast_share - tuning.FAST_PORE[0]) ** 2 / (tuning.FAST_PORE[1] ** 2 + doubt)
-    spread = tuning.SLOWER_PORE * max(trial.ohm * rated[1], 1.0)
-    odd += trial.slower_share**2 / (spread**2 + doubt)
+    more = slower[0] - tuning.SLOWER_PORE[0]
+    spread = tuning.SLOWER_PORE[1] * max(trial.ohm * rated[1] * (more > 0), 1.0)
+    odd += more**2 / (spread**2 + slower[1])
     size = (ratio / tuning.ESR_SPREADS[int(ratio > 0)]) ** 2 / 2 + ratio  # a density in ohms
     freedom = tuning.PORE_FREEDOM
     pores = (freedom + 2) / 2 * math.log1p(odd / freedom)  # Student's t
@@ -119,11 +133,21 @@ def _oddness(trial: Trial, rated: Rated, doubt: float) -> float:
 
 @part
 def _add_evidence(
-    chain: Chain, trials: Table[Trial], rated: Rated, noise_v2: float, floor_v2: float, doubt: float
+    chain: Chain,
+    trials: Table[Trial],
+    best: Trial,
+    rated: Rated,
+    errors_v2: tuple[float, float, float],
+    inherited: bool,
 ) -> None:
-    """Equation 2. The likeliest chain is left at zero, and those not tried stay as far behind."""
-    # The cell's likeness is a prior, so all windows together count it once.
-    likeness, top = tuning.RECENT_WEIGHT if chain.searches else 1.0, -math.inf
+    """Equation 2. The likeliest chain is left at zero, and those not tried stay as far behind.
+
+    `errors_v2` are the window's noise, what any real cell leaves, and the error of one point.
+    """
+    noise_v2, floor_v2, point_v2 = errors_v2
+    doubt = best.shares_per_v2 * point_v2
+    # The cell's likeness is a prior, so all windows and a module's cells together count it once.
+    likeness, top = tuning.RECENT_WEIGHT if chain.searches or inherited else 1.0, -math.inf
     for index in range(trials.size):
         trial = trials[index]
         if trial.tried:
@@ -132,7 +156,8 @@ def _add_evidence(
             if chain.searches:  # a glitch beside a step can feign any chain
                 cost = min(cost, tuning.HOPELESS / tuning.CHAIN_WEIGHT)
             # Where a filter is as slow as R·C or a pore, only the cell's likeness tells them apart.
-            cost = tuning.CHAIN_WEIGHT * cost + likeness * _oddness(trial, rated, doubt)
+            oddness = _oddness(trial, rated, doubt, _pool_slower_pore(chain, index, trial, point_v2))
+            cost = tuning.CHAIN_WEIGHT * cost + likeness * oddness
             chain.evidence[index] = (1 - tuning.RECENT_WEIGHT) * chain.evidence[index] - cost
             top = max(top, chain.evidence[index])
     for index in range(trials.size):
@@ -164,14 +189,16 @@ def search(
         follow_edges(chain, edge)
     elif not chain.searches:
         return
+    inherited = not (chain.searches or chain.range_a) and neighbour.searches > 0
     if not chain.searches:
-        _inherit(chain, neighbour, 1.0 * (not chain.range_a))
+        _inherit(chain, neighbour, 1.0 * inherited)
     hopeless = best_odds(chain) - tuning.HOPELESS
     best = trials[_try_chains(chain, window, ramp_lag_s(chain), noise_a, hopeless, trials)]
     left_v2 = best.left_v2 - 2 * pairs * (tuning.NOISE_MARGIN * noise_v**2)
     if left_v2 > 2 * tuning.CHAIN_MISFIT**2 * best.shown_v2:
-        if not chain.searches:
+        if inherited:
             _inherit(chain, neighbour, 0.0)
+        inherited = False
         best = trials[_try_all(chain, window, edge.width_s, noise_a, trials)]
     noise_v2 = min(2 * pairs * noise_v**2, best.left_v2)
     chance_v2 = tuning.PLAIN_SIGHT**2 * noise_v2 / pairs
@@ -190,8 +217,8 @@ def search(
     floor_v2 += tuning.MOVES_MISFIT**2 * best.moves_v2
     floor_v2 += tuning.CHAIN_MARGIN * (best.left_v2 - noise_v2)
     floor_v2 += 4 * tuning.CHAIN_WEIGHT * noise_v2 / pairs
-    doubt = best.shares_per_v2 * (best.left_v2 / pairs + best.ohm**2 * blurred_a2)
-    _add_evidence(chain, trials, rated, noise_v2, floor_v2, doubt)
+    point_v2 = best.left_v2 / pairs + best.ohm**2 * blurred_a2
+    _add_evidence(chain, trials, best, rated, (noise_v2, floor_v2, point_v2), inherited)
     chain.pulse_per_s += recent_gain(chain.searches) * (1 / edge.width_s - chain.pulse_per_s)
     chain.searches, chain.skipped = chain.searches + 1, 0
     chain.range_a = max(chain.range_a, range_a)

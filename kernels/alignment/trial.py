@@ -31,7 +31,7 @@ class Trial(Record):
     left_v2: float
     ohm: float
     fast_share: float  # of the ESR, in the first pore
-    slower_share: float  # and in the second
+    slower_share: float  # and in the second, of either sign, so that its noise averages away
     shares_per_v2: float  # their variance, for each of the noise's
     overshoot: float
 
@@ -131,8 +131,10 @@ def _fit_cell(sums: Floats) -> tuple[float, float, float, float, float]:
         shown_v2, ohm = sums[_VOLTS, _VOLTS] - fit[_SLOW, _SLOW], plain + 2 * (fast + slower)
         if min(plain, fast, slower) >= 0 and shown_v2 > best[0]:
             best = shown_v2, ohm, fast / ohm, slower / ohm
-    per_v2 = abs(fit[_SLOW - 1, _SLOW - 1]) / (best[1] ** 2 + 1e-30)  # the last subset is all three
-    return (*best, per_v2)
+    # The last subset is all three. It shows how far below 0 the slower pore would rather be.
+    per_ohm = 1 / (best[1] + 1e-15)
+    share = best[3] or min(max(slower * per_ohm, -1.0), 0.0)
+    return (*best[:3], share, abs(fit[_SLOW - 1, _SLOW - 1]) * per_ohm**2)
 
 
 @part
