@@ -23,7 +23,7 @@ from kernels.records import columns
 Baseline = tuple[float | None, float | None]  # a channel's capacitance and ESR
 _BLIND_S = 300.0  # of load that could not be measured, after which a cell is not called good
 _BOTH_DIRECTIONS = 3
-_OF_TRACKS = "useful_at_s", "useful_windows", "blind_s"
+_OF_TRACKS = "useful_at_s", "useful_windows", "blind_s", "retimed_until"
 
 
 class Assessment:
@@ -69,11 +69,12 @@ class Assessment:
         """These cells, or else all."""
         now_s, state = estimator.elapsed_s, estimator.state
         tracks, all_figures = columns(state.tracks), estimator.figures()
-        useful_s, counts, blind_s = (tracks[key].tolist() for key in _OF_TRACKS)
+        useful_s, counts, blind_s, retimed = (tracks[key].tolist() for key in _OF_TRACKS)
         self._undecided, sound = set(), not self.sensors.names()
         for index in range(estimator.cells) if cells is None else cells:
             verdict, figures, windows = self.verdicts[index], all_figures[index], counts[index]
             trusted = sound or self.sensors.cause(index + 1, MISLEADING) is None
+            trusted &= windows >= retimed[index]
             if math.isnan(figures.capacitance_f + figures.esr_ohm):  # one figure checks the other
                 trusted &= windows >= tuning.CONFIRMING_WINDOWS
             if windows < tuning.SETTLING_WINDOWS / 2:

@@ -244,11 +244,17 @@ def _weight(squares: float, rows: int) -> float:
 
 @part
 def _change(old: Floats, new: Floats, fit: Fit, way: int, noise: float) -> tuple[float, float]:
-    """How far the window is from a figure: as a share, and in standard deviations squared."""
+    """How far the window is from a figure: as a share, and in standard deviations squared.
+
+    It may also pull the figure by way of the shape. No sound window does so by more than the
+    figure's own doubt.
+    """
     if not is_measured(old, tuning.WIDEST_ESR):
         return math.nan, math.nan
-    change = abs(new[0] * (1 + fit.shift[way]) / old[0] - 1)
-    return change, change**2 / ((old[1] / old[0]) ** 2 + noise * fit.variance[way])
+    ratio, doubt = new[0] / old[0], (old[1] / old[0]) ** 2
+    change = abs(ratio * (1 + fit.shift[way]) - 1)
+    surprise = change**2 / (doubt + noise * fit.variance[way] * ratio**2)
+    return max(change, abs(ratio - 1)), max(surprise, (ratio - 1) ** 2 / doubt)
 
 
 @part

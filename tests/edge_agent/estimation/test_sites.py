@@ -103,6 +103,7 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(154507, ["late_current", "sparse_thermometer"], id="a new chain waits"),
         pytest.param(152070, ["clipping"], id="the one burst that is not clipped blames nothing"),
         pytest.param(162851, ["dips", "frequent_kicks"], id="kicks are not the voltage's noise"),
+        pytest.param(173031, ["frequent_kicks", "smoothed_voltage"], id="kicks drag no ESR down"),
         pytest.param(1285, ["no_thermometer", "slow_log"], id="a slow log gives no ESR"),
     ],
 )
@@ -200,6 +201,14 @@ def test_a_filter_is_told_from_a_pore(channel, time_s, esr_ratio, state):
     run = Run(sampled(block, **{channel: x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0)}))
     assert_near(run.last, cell.truth(), (2, 10))
     assert run.last["state"] == state and ("good" in run.states) == (state == "good")
+
+
+def test_a_slower_filter_would_need_a_pore_of_negative_resistance():
+    cell, block = fine_log(esr_ratio=0.5)
+    x, gain = block.voltage_v, 1 / (200 * 0.7 * np.prod(cell.truth()[:2]))
+    last = Run(sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))).last
+    low_ohm, high_ohm = last["esr_interval_ohm"]
+    assert low_ohm < cell.truth()[1] < high_ohm < 1.8 * cell.truth()[1]
 
 
 def test_a_filter_that_hides_the_ohmic_drop_leaves_the_esr_vague():
