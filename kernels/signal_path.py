@@ -166,7 +166,7 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float, 
     reach_s += 2 * max(-chain.smoothing_s, 0.0)  # undone only roughly, until it has settled
     if chain.smoothing_s < 0 < ramp_lag_s(chain):  # a running mean is left with a sawtooth
         roughness += min(-chain.smoothing_s / ramp_lag_s(chain), 1.0) / math.sqrt(12)
-    blurring = reach_s * (roughness > 0), roughness, load.ripple
+    blurring = reach_s * (roughness > 0), roughness, math.hypot(load.ripple, load.hidden_ripple)
     start = first_needed(points[:count], state.screens[cell].done_s)
     count = pair_currents(frames, knots, chain.delay_s, blurring, points[start:count])
     return start, start + count, revised_s, clipped
@@ -242,7 +242,10 @@ def take_window(
         setup, state.sensors[0], frames, currents, intake.first, (quantum_a, held.period_s),
         scratch.trusted, scratch.numbers, load,
     )  # fmt: skip
-    set_knots(frames, currents, scratch.trusted, held.period_s, load.step_s, scratch.knots)
+    set_knots(
+        frames, currents, scratch.trusted, held.period_s, load.step_s, load.hidden_ripple,
+        scratch.knots,
+    )  # fmt: skip
     assign_temperatures(thermometers, state.temperatures, load.span_s)
     faults, found, usable, loaded, one_way = 0, 0, False, False, False
     for cell in range(width - 1 if intake.count > 1 else 0):

@@ -28,6 +28,9 @@ class Excitation(Record):
     delivered_c: float
     noise_a: float  # of one frame
     ripple: float  # as a share of the current: what changes too fast for the frames to show
+    hidden_ripple: float  # what loads of this size have shown beyond that, and slow samples may hide
+    known_ripple: float  # the most of late,
+    rippled_a: float  # under a load of this size
     wave_a: float  # how far hum or a wandering zero may have moved it of late
     heavy: bool  # more than an offset could be
     two_way: bool  # it both charged and discharged the cell
@@ -146,6 +149,20 @@ def _describe(
 
 
 @part
+def _recall_ripple(load: Excitation) -> None:
+    """A ripple that keeps time with the samples looks like a steady current of another size.
+
+    It seldom does, so the loads that showed theirs speak for one that does not.
+    """
+    size_a, load.hidden_ripple = max(load.largest_a, load.range_a), 0.0
+    if size_a > load.rippled_a / 2 and load.step_s * tuning.RIPPLE_HZ > 1:
+        known = (1 - tuning.RECENT_WEIGHT) * load.known_ripple * (size_a < 2 * load.rippled_a)
+        load.known_ripple = max(known, load.ripple * load.sharp)
+        load.rippled_a += (size_a - load.rippled_a) * (load.known_ripple > known)
+        load.hidden_ripple = math.sqrt(max(known**2 - load.ripple**2, 0.0))
+
+
+@part
 def _wave_a(frames: Table[Frame], load: Excitation) -> float:
     """Between pulses, a slow wave shows as a light current that grows. A taper only shrinks."""
     most_a, least_a, grown_a = tuning.FEIGNED_LOAD / 2 * load.largest_a, math.inf, 0.0
@@ -187,6 +204,7 @@ def screen_current(
     rounds = meter[0] < tuning.COARSEST_CURRENT * max(sensor.peaks_a[0], sensor.peaks_a[1])
     _describe_changes(setup, frames, trusted, stride, meter[0] if rounds else 0.0, scratch, load)
     flicker_a2 = _describe(setup, frames, first, trusted, period_s, load)
+    _recall_ripple(load)
     load.wave_a = max(_wave_a(frames, load), tuning.HUM_KEPT * load.wave_a)
     # A held current misses some short pulses altogether, so those that it met speak for them.
     load.flicker_a2 += tuning.RECENT_WEIGHT * (flicker_a2 - load.flicker_a2)

@@ -104,6 +104,8 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(152070, ["clipping"], id="the one burst that is not clipped blames nothing"),
         pytest.param(162851, ["dips", "frequent_kicks"], id="kicks are not the voltage's noise"),
         pytest.param(173031, ["frequent_kicks", "smoothed_voltage"], id="kicks drag no ESR down"),
+        pytest.param(170119, ["drifting_voltage", "failed_reads"], id="a ripple hides in one start"),
+        pytest.param(171765, ["bypass", "late_voltage"], id="nor does that start set the ESR"),
         pytest.param(1285, ["no_thermometer", "slow_log"], id="a slow log gives no ESR"),
     ],
 )
