@@ -156,8 +156,8 @@ def _add_evidence(
             if chain.searches:  # a glitch beside a step can feign any chain
                 cost = min(cost, tuning.HOPELESS / tuning.CHAIN_WEIGHT)
             # Where a filter is as slow as R·C or a pore, only the cell's likeness tells them apart.
-            oddness = _oddness(trial, rated, doubt, _pool_slower_pore(chain, index, trial, point_v2))
-            cost = tuning.CHAIN_WEIGHT * cost + likeness * oddness
+            slower = _pool_slower_pore(chain, index, trial, point_v2)
+            cost = tuning.CHAIN_WEIGHT * cost + likeness * _oddness(trial, rated, doubt, slower)
             chain.evidence[index] = (1 - tuning.RECENT_WEIGHT) * chain.evidence[index] - cost
             top = max(top, chain.evidence[index])
     for index in range(trials.size):
@@ -191,13 +191,13 @@ def search(
         return
     inherited = not (chain.searches or chain.range_a) and neighbour.searches > 0
     if not chain.searches:
-        _inherit(chain, neighbour, 1.0 * inherited)
+        _inherit(chain, neighbour, inherited)
     hopeless = best_odds(chain) - tuning.HOPELESS
     best = trials[_try_chains(chain, window, ramp_lag_s(chain), noise_a, hopeless, trials)]
     left_v2 = best.left_v2 - 2 * pairs * (tuning.NOISE_MARGIN * noise_v**2)
     if left_v2 > 2 * tuning.CHAIN_MISFIT**2 * best.shown_v2:
         if inherited:
-            _inherit(chain, neighbour, 0.0)
+            _inherit(chain, neighbour, False)
         inherited = False
         best = trials[_try_all(chain, window, edge.width_s, noise_a, trials)]
     noise_v2 = min(2 * pairs * noise_v**2, best.left_v2)
@@ -226,6 +226,6 @@ def search(
 
 
 @part
-def _inherit(chain: Chain, neighbour: Chain, share: float) -> None:
+def _inherit(chain: Chain, neighbour: Chain, alike: bool) -> None:
     for index in range(CHAINS):
-        chain.evidence[index] = share * neighbour.evidence[index]
+        chain.evidence[index] = neighbour.evidence[index] if alike else 0.0

@@ -31,7 +31,7 @@ class Trial(Record):
     left_v2: float
     ohm: float
     fast_share: float  # of the ESR, in the first pore
-    slower_share: float  # and in the second, of either sign, so that its noise averages away
+    slower_share: float  # and in the second, where it may be negative
     shares_per_v2: float  # their variance, for each of the noise's
     overshoot: float
 

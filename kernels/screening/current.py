@@ -28,9 +28,9 @@ class Excitation(Record):
     delivered_c: float
     noise_a: float  # of one frame
     ripple: float  # as a share of the current: what changes too fast for the frames to show
-    hidden_ripple: float  # what loads of this size have shown beyond that, and slow samples may hide
-    known_ripple: float  # the most of late,
-    rippled_a: float  # under a load of this size
+    hidden_ripple: float  # what loads of this size have shown beyond that
+    known_ripple: float  # the most of late
+    rippled_a: float  # the size of the load that showed it
     wave_a: float  # how far hum or a wandering zero may have moved it of late
     heavy: bool  # more than an offset could be
     two_way: bool  # it both charged and discharged the cell

@@ -104,7 +104,7 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(152070, ["clipping"], id="the one burst that is not clipped blames nothing"),
         pytest.param(162851, ["dips", "frequent_kicks"], id="kicks are not the voltage's noise"),
         pytest.param(173031, ["frequent_kicks", "smoothed_voltage"], id="kicks drag no ESR down"),
-        pytest.param(170119, ["drifting_voltage", "failed_reads"], id="a ripple hides in one start"),
+        pytest.param(170119, ["drifting_voltage", "failed_reads"], id="a ripple hides once"),
         pytest.param(171765, ["bypass", "late_voltage"], id="nor does that start set the ESR"),
         pytest.param(1285, ["no_thermometer", "slow_log"], id="a slow log gives no ESR"),
     ],
@@ -255,6 +255,13 @@ def test_a_chain_that_changes_is_no_change_of_the_cell():
     assert not {"degraded", "end_of_life"} & set(run.states)
     assert run.last["measuring_chain"]["delay_s"] == pytest.approx(0.4, abs=0.06)
     assert_near(run.last, cell.truth(), (1, 8))
+
+
+def test_many_alike_cells_tell_a_filter_from_a_pore_no_better_than_one():
+    _, block = fine_log(25, cells=12, esr_ratio=0.6)
+    x, gain = block.voltage_v, 1 / (200 * 0.5)
+    cells = Run(sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))).last["cells"]
+    assert cells[-1]["esr_interval_ohm"] == pytest.approx(cells[0]["esr_interval_ohm"], rel=0.1)
 
 
 def test_a_module_whose_cells_are_scanned_in_turn():
