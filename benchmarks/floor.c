@@ -295,7 +295,8 @@ static void search(Chain *chain, const Frame *frames, double rated_ohm, double r
         double cost = log(hypot(trials[k].left_v2 / floor_v2, 1));
         double ratio = log(higher(trials[k].ohm / rated_ohm, LEAST_ESR));
         double fast = (trials[k].fast_share - FAST_PORE[0]) / FAST_PORE[1];
-        double slower = trials[k].slower_share / (SLOWER_PORE * higher(trials[k].ohm * rated_f, 1));
+        double slower = (trials[k].slower_share - SLOWER_PORE[0]) / SLOWER_PORE[1];
+        slower /= higher(trials[k].ohm * rated_f, 1);
         double oddness = lower(square(ratio / ESR_SPREADS[ratio > 0]) / 2 + ratio, 2 * SURE);
         oddness += (PORE_FREEDOM + 2) / 2 * log1p((square(fast) + square(slower)) / PORE_FREEDOM);
         cost = CHAIN_WEIGHT * cost + likeness * oddness;

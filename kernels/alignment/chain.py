@@ -43,6 +43,7 @@ def _prior() -> Floats:
 
 
 _PRIOR = _prior()
+_PRIOR_VARIANCE_S2 = (1 - tuning.ALIGNED_SHARE) * tuning.LONGEST_DELAY_S**2 / 2
 
 
 class Chain(Record):
@@ -50,7 +51,7 @@ class Chain(Record):
     delay_s: float
     smoothing_s: float
     by_mean: bool  # the filter is a running mean, over twice that time
-    variance_s2: float = (1 - tuning.ALIGNED_SHARE) * tuning.LONGEST_DELAY_S**2 / 2  # of their sum
+    variance_s2: float = _PRIOR_VARIANCE_S2  # of their sum
     longer_s2: float  # the part of that which only speaks of a longer lag
     edge_s: float  # how long the current takes over its sharper steps
     edge_skewness: float  # 0 for a straight edge
@@ -165,6 +166,10 @@ def choose(chain: Chain) -> None:
     elif change_s > DELAY_STEP_S / 3 or by_mean != chain.by_mean:
         chain.delay_s, chain.smoothing_s, chain.by_mean = lag_s - smoothing_s, smoothing_s, by_mean
     _set_doubt(chain, chances)
+    # Hum fits chains far apart, and shifting it by a mere guess can make it look reversed.
+    if lag_s and chain.variance_s2 > max(lag_s**2, _PRIOR_VARIANCE_S2):
+        chain.delay_s, chain.smoothing_s, chain.by_mean = 0.0, 0.0, False
+        _set_doubt(chain, chances)
 
 
 @part
