@@ -50,6 +50,7 @@ from kernels.screening.current import (
 from kernels.screening.frozen import mark_clipped
 from kernels.screening.glitches import Expected
 from kernels.screening.rails import CurrentSensor, note_findings
+from kernels.screening.spikes import mend_spikes
 from kernels.screening.voltage import Screen, screen_voltage
 from kernels.settings import Setup
 from kernels.usage import Usage, add_usage, note_voltage
@@ -81,6 +82,7 @@ class State(NamedTuple):
 class Scratch(NamedTuple):
     """Of no meaning between windows. Most have a row for each frame."""
 
+    frames: Table[Frame]  # without their spikes
     trusted: Bools
     numbers: Floats
     knots: Table[Knot]
@@ -138,7 +140,7 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float, 
     """
     load, chain, track = state.loads[0], state.chains[cell], state.tracks[cell]
     count, width, channel = state.intakes[0].count, state.channels.size, state.channels[cell]
-    frames, knots, points = state.frames[:count], scratch.knots[:count], scratch.points
+    frames, knots, points = scratch.frames[:count], scratch.knots[:count], scratch.points
     readings, refresh = state.readings[cell : count * width : width], state.refreshes[cell]
     revised_s = learn_refresh(refresh, frames, readings, channel.quantum)
     count = list_voltages(frames, readings, refresh.period_s, channel.skew_s, points)
@@ -192,7 +194,8 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     if revised_s + own_s and track.windows:
         track.retimed_until = track.useful_windows + tuning.CONFIRMING_WINDOWS
         for which in range(2 if track.support else 1):
-            retime(setup, pair[which], revised_s + own_s)
+            retime(setup, pair[which], revised_s + own_s, track.useful_windows)
+    pair[0].timing_s2 = pair[1].timing_s2 = state.chains[cell].variance_s2
 
     width = state.channels.size
     readings = state.readings[cell : intake.count * width : width]
@@ -233,7 +236,9 @@ def take_window(
 ) -> tuple[int, int]:
     """Returns the faults of all cells together, and likewise what the estimator found."""
     setup, intake, load = state.setups[0], state.intakes[0], state.loads[0]
-    frames, width = state.frames[: intake.count], state.channels.size
+    frames, width = scratch.frames[: intake.count], state.channels.size
+    readings = state.readings[: intake.count * width]
+    spike_s = mend_spikes(setup, state.frames[: intake.count], readings, scratch.numbers, frames)
     currents = state.readings[width - 1 : intake.count * width : width]
     held = state.refreshes[width - 1]
     quantum_a = state.channels[width - 1].quantum
@@ -242,6 +247,7 @@ def take_window(
         setup, state.sensors[0], frames, currents, intake.first, (quantum_a, held.period_s),
         scratch.trusted, scratch.numbers, load,
     )  # fmt: skip
+    load.faults |= SPIKES if spike_s > load.end_s - load.span_s - 2 * tuning.LONGEST_DELAY_S else 0
     set_knots(
         frames, currents, scratch.trusted, held.period_s, load.step_s, load.hidden_ripple,
         scratch.knots,

@@ -105,6 +105,7 @@ class Estimator:
         self.clocks, self.thermometers = table(Clock, 1), table(Thermometer, 0)
         frames = self.state.frames.size
         self._scratch = Scratch(
+            table(Frame, frames),
             np.zeros(frames, bool),
             np.zeros(frames),
             table(Knot, frames),

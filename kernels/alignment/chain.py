@@ -57,7 +57,7 @@ class Chain(Record):
     edge_skewness: float  # 0 for a straight edge
     pulse_per_s: float  # 1 over the width of its pulses, where a filter could outlast them
     searches: int
-    range_a: float  # the largest change of current in those of late
+    range_a: float  # the largest change of current of late; 0 until a search
     skipped: int  # windows with steps since the last search
     used_s: Annotated[Floats, 2, 2]  # the least and most lag, and smoothing, behind the estimate
     evidence: Annotated[Floats, CHAINS]  # log-likelihoods, less the highest

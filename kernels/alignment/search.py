@@ -48,7 +48,10 @@ def is_due(chain: Chain, range_a: float, misfit: bool) -> bool:
     chain.range_a *= 1 - tuning.RECENT_WEIGHT**2
     if range_a < tuning.FAINT_LOAD * chain.range_a:
         return False
+    if tuning.FAINT_LOAD * range_a > chain.range_a > 0:
+        return True
     chain.skipped += 1
+    chain.range_a = max(chain.range_a, range_a * (chain.range_a > 0))
     plain = chain.variance_s2 < (tuning.SMALL_SKEW_S / 4) ** 2
     enough = tuning.CONFIRMING_WINDOWS if plain else tuning.FIRST_SEARCHES
     return misfit or chain.searches < enough or chain.skipped >= tuning.SEARCH_EVERY

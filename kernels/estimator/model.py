@@ -12,6 +12,7 @@ from kernels.jit import inlined, part
 from kernels.settings import Setup
 from kernels.tuning import MODES
 
+Scales = tuple[float, float, float, float]  # ESR, 1/C, peak current and the lag's variance
 _BULK_RAD_PER_S = 2 * math.pi * 0.01  # where 1/C is read to follow changes
 
 
@@ -47,13 +48,11 @@ def temperature_map(setup: Setup, celsius: float, origin: Floats, factor: Floats
 
 
 @part
-def set_prior(
-    setup: Setup, theta: Floats, scales: tuple[float, float, float], mean: Floats, spread: Floats
-) -> None:
+def set_prior(setup: Setup, theta: Floats, scales: Scales, mean: Floats, spread: Floats) -> None:
     """Equation 9. It gives shape only: each size is a share of the ESR, 1/C or peak current in
     `scales`, which follow the estimate, and ESR and 1/C themselves are left free.
     """
-    ohm, elastance, peak_a = scales
+    ohm, elastance, peak_a, timing_s2 = scales
     for k in range(SIZE):
         mean[k], spread[k] = 0.0, setup.rated_v  # the relaxations' prior is in the information
     mean[at.OHM], spread[at.OHM] = ohm, 3 * max(ohm, setup.rated_ohm)
@@ -64,7 +63,7 @@ def set_prior(
         spread[k] = tuning.MODE_SPREAD * whole_ohm + tuning.FAST_MODE_SPREAD * ohm + theta[k] / 3
     mean[at.ELASTANCE], spread[at.ELASTANCE] = elastance, 3 * max(elastance, 1 / setup.rated_f)
     spread[at.OFFSET] = tuning.OFFSET_SPREAD * max(peak_a, setup.typical_a) * elastance
-    spread[at.LAG] = tuning.OWN_LAG_S * ohm
+    spread[at.LAG] = math.sqrt(tuning.OWN_LAG_S**2 + timing_s2) * ohm
     mean[at.SLOPE], spread[at.SLOPE] = setup.slope[0] * elastance, setup.slope[1] * elastance
     mean[at.CURVE], spread[at.CURVE] = setup.curve[0] * elastance, setup.curve[1] * elastance
     spread[at.BEND] = tuning.BEND_SPREAD * setup.curve[1] * elastance

@@ -41,6 +41,7 @@ class Posterior(Record):
     theta: Annotated[Floats, SIDE]
     origin_s: float  # the time at which the relaxations have the sizes in theta
     peak_a: float
+    timing_s2: float  # the variance of the lag that alignment may have left
     # What the prior is scaled by: the rated values, until there are measured ones.
     scale_ohm: float
     scale_per_f: float
@@ -97,7 +98,7 @@ def set_directions(setup: Setup, posterior: Posterior, directions: Floats) -> No
 
 @part
 def _set_prior(setup: Setup, posterior: Posterior, mean: Floats, spread: Floats) -> None:
-    scales = posterior.scale_ohm, posterior.scale_per_f, posterior.peak_a
+    scales = posterior.scale_ohm, posterior.scale_per_f, posterior.peak_a, posterior.timing_s2
     set_prior(setup, posterior.theta, scales, mean, spread)
 
 
@@ -180,13 +181,15 @@ def loosen_shape(setup: Setup, posterior: Posterior, share: float) -> None:
 
 
 @part
-def retime(setup: Setup, posterior: Posterior, change_s: float) -> None:
-    """The chain was found to differ by `change_s`, which had passed for resistance and lag."""
-    ohm = (
-        change_s * posterior.scale_per_f + min(change_s / setup.frame_s, 1.0) * posterior.scale_ohm
-    )
+def retime(setup: Setup, posterior: Posterior, change_s: float, windows: int) -> None:
+    """The chain was found to differ by `change_s`, which had passed for resistance and lag.
+
+    Steps out of line may also have hidden the ESR itself, but many `windows` would not fit so.
+    """
+    hidden = min(change_s / setup.frame_s, 1.0) * 2 / (1 + windows)
+    ohm = change_s * posterior.scale_per_f + hidden * posterior.scale_ohm
     for k in range(MODES + 1):
-        loosen(posterior.info, k, 2 * ohm * setup.resistive_shares[k])
+        loosen(posterior.info, k, ohm * setup.resistive_shares[k])
     loosen(posterior.info, at.LAG, 2 * change_s * posterior.scale_ohm)
     loosen(posterior.info, at.OHM_SLOPE, ohm)
     refresh(setup, posterior)

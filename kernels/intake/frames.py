@@ -57,6 +57,7 @@ class Frame(Record):
     slope_a_per_s: float
     unseen_c2: float  # variance of the charge, since a step can fall anywhere between two samples
     jitter_a: float  # the RMS change from one sample to the next
+    lone_a: float  # the sum of how far samples lie beyond both their neighbours
     low_a: float
     high_a: float
     turns: int  # samples at which the current changes direction
@@ -112,7 +113,8 @@ def add_current(
     last_a, last_change_a, charge_c = intake.last_a, intake.last_change_a, intake.charge_c
     sum_s, span_s, sum_a, sum_c = frame.time_s, frame.span_s, frame.current_a, frame.charge_c
     unseen_c2, jitter_a2, turns = frame.unseen_c2, frame.jitter_a, frame.turns
-    low_a, high_a, last_move_a = frame.low_a, frame.high_a, intake.last_move_a
+    low_a, high_a, lone_a = frame.low_a, frame.high_a, frame.lone_a
+    last_move_a = intake.last_move_a
     for k in range(times_s.size):
         follows = abs(following[k]) <= largest_a
         if blank and follows:  # held, it would make the current late
@@ -127,6 +129,7 @@ def add_current(
         beside_a = max(abs(last_change_a), abs(next_a - amps), size_a) - size_a
         unseen_c2 += size_a * (size_a + 4 * beside_a) * step_s**2
         jitter_a2 += change_a * change_a
+        lone_a += amps - min(max(amps, min(last_a, next_a)), max(last_a, next_a))
         low_a, high_a = min(low_a, amps), max(high_a, amps)
         turns += change_a * last_move_a < 0
         last_move_a = change_a if change_a else last_move_a
@@ -134,7 +137,8 @@ def add_current(
     intake.last_a, intake.last_change_a, intake.charge_c = last_a, last_change_a, charge_c
     frame.time_s, frame.span_s, frame.current_a, frame.charge_c = sum_s, span_s, sum_a, sum_c
     frame.unseen_c2, frame.jitter_a, frame.turns = unseen_c2, jitter_a2, turns
-    frame.low_a, frame.high_a, intake.last_move_a = low_a, high_a, last_move_a
+    frame.low_a, frame.high_a, frame.lone_a = low_a, high_a, lone_a
+    intake.last_move_a = last_move_a
     frame.samples += times_s.size
 
 
@@ -224,7 +228,7 @@ def close_frame(
 @part
 def open_frame(frame: Frame, readings: Table[Mean], after_gap: bool) -> None:
     frame.time_s = frame.span_s = frame.samples = frame.current_a = frame.charge_c = 0.0
-    frame.slope_a_per_s = frame.unseen_c2 = frame.jitter_a = 0.0
+    frame.slope_a_per_s = frame.unseen_c2 = frame.jitter_a = frame.lone_a = 0.0
     frame.low_a, frame.high_a = math.inf, -math.inf
     frame.after_gap, frame.clipped, frame.turns = after_gap, False, 0
     for index in range(readings.size):
