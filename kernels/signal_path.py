@@ -104,7 +104,7 @@ def _set_figures(state: State, cell: int) -> None:
     # A refresh falls between two samples. A skew too small for the chain shows in the fit, unless
     # the steps have been blurred.
     plain = not (held or chain.delay_s or chain.smoothing_s)
-    variance_s2 = chain.variance_s2 + held * (track.step_s / 2) ** 2
+    variance_s2 = chain.variance_s2 + track.step_s**2 * (1 / 4 if held else (not plain) / 12)
     timing = Timing(variance_s2, chain.longer_s2, plain * tuning.DELAY_STEP_S, chain.pulse_per_s)
     pair, celsius = state.posteriors[2 * cell : 2 * cell + 2], state.temperatures[cell].celsius
     set_figures(state.setups[0], track, pair, timing, celsius, state.estimates[cell])
@@ -193,7 +193,9 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     points = scratch.points[start:end]
     if revised_s + own_s and track.windows:
         track.retimed_until = track.useful_windows + tuning.CONFIRMING_WINDOWS
-        for which in range(2 if track.support else 1):
+        # A known chain that shifts while the cell seems to, says nothing of the windows before.
+        since = track.support > 0 and state.chains[cell].searches > tuning.FIRST_SEARCHES
+        for which in range(since, 2 if track.support else 1):
             retime(setup, pair[which], revised_s + own_s, track.useful_windows)
     pair[0].timing_s2 = pair[1].timing_s2 = state.chains[cell].variance_s2
 

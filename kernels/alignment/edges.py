@@ -34,22 +34,31 @@ def _end_of_edge(frames: Table[Frame], k: int, onward: int) -> int:
     return k
 
 
+@inlined
+def _shared_lag(steps: float) -> float:
+    """In steps, of a rise that this many share. Averaging shares even a sharp one between two."""
+    return math.sqrt(max(steps**2 - 4, 0.0)) / 2
+
+
 @part
 def _lag_s(frames: Table[Frame], first: int, end: int, start_a: float, noise_a: float) -> float:
     """A rise that n samples share lags by n/2 of them, behind a first-order filter or a mean.
 
     `noise_a` is the change from sample to sample that there would be without it.
     """
-    squares_a2, span_s, samples = 1e-30, 0.0, 0.0
+    squares_a2, span_s, samples, rises_a2 = 1e-30, 0.0, 0.0, 1e-30
     for k in range(first, end):
         squares_a2 += frames[k].samples * frames[k].jitter_a ** 2
+        rises_a2 += _rise_a(frames, k) ** 2 * (k > first)
         span_s, samples = span_s + frames[k].span_s, samples + frames[k].samples
     squares_a2 -= min(samples * noise_a**2, squares_a2 / 2)
     rise_a = frames[end - 1].current_a - start_a
     if rise_a * _rise_a(frames, end) > 0:  # a first-order filter's tail goes on for another lag
         rise_a += _rise_a(frames, end) * (rise_a**2 / squares_a2 * (end - first) / samples + 1) / 2
-    # A converter that averages shares even a sharp step between two samples.
-    return span_s / samples * math.sqrt(max((rise_a**2 / squares_a2) ** 2 - 4, 0.0)) / 2
+    # Noise or a spike makes the samples' changes look sharp, but hardly those of the frames.
+    framed = (frames[end - 1].current_a - frames[first].current_a) ** 2 / rises_a2
+    by_frames_s = span_s / (end - first) * _shared_lag(framed)
+    return max(span_s / samples * _shared_lag(rise_a**2 / squares_a2), by_frames_s)
 
 
 @part

@@ -190,6 +190,7 @@ def search(
     edge = sharpest_edge(frames)
     if not math.isnan(edge.lag_s):
         follow_edges(chain, edge)
+        chain.pulse_per_s = chain.pulse_per_s if chain.searches else 1 / edge.width_s
     elif not chain.searches:
         return
     inherited = not (chain.searches or chain.range_a) and neighbour.searches > 0

@@ -65,8 +65,8 @@ def mend_spikes(
     least_a += tuning.RESTING_CURRENT * setup.typical_a
     small_a = 2 * tuning.SMALL_VOLTAGE * setup.rated_v / setup.rated_ohm
     for k in range(2, raw.size - 2):
-        frame = frames[k]
-        usual_a = tuning.PLAIN_SIGHT * min(raw[k - 2].jitter_a, raw[k + 2].jitter_a)
+        frame, jitters_a = frames[k], (raw[k - 2].jitter_a, raw[k + 2].jitter_a)
+        usual_a = tuning.PLAIN_SIGHT * min(jitters_a)
         if abs(frame.lone_a) <= max(least_a, usual_a) or frame.span_s > 2 * setup.frame_s:
             continue
         amps, bend_v, noise_v = abs(frame.lone_a) / frame.samples, 0.0, 0.0
@@ -79,6 +79,7 @@ def mend_spikes(
             _take_out(frames, k)
             seen = raw[raw.size - 2].time_s - frame.time_s > tuning.LONGEST_DELAY_S
             seen &= tuning.SURE_ECHO * setup.rated_ohm * amps > max(noise_v, 2 * bend_v)
-            if seen and amps > max(abs(frame.current_a) / 2, small_a, 2 * least_a, 2 * usual_a):
+            seen &= amps > 2 * max(least_a, tuning.PLAIN_SIGHT * max(jitters_a))
+            if seen and amps > max(abs(frame.current_a) / 2, small_a):
                 found_s = frame.time_s
     return found_s
