@@ -33,7 +33,14 @@ from kernels.estimator.learning import (
     learn,
 )
 from kernels.estimator.model import coldness
-from kernels.estimator.posterior import Posterior, esr_at, is_measured, refresh, retime
+from kernels.estimator.posterior import (
+    Posterior,
+    allow_for_timing,
+    esr_at,
+    is_measured,
+    refresh,
+    retime,
+)
 from kernels.estimator.regressors import ModeBank
 from kernels.estimator.tracking import ACCEPTED, Track, faults_of, retract
 from kernels.faults import BYPASS, CLIPPED, GAIN, NO_TEMPERATURE, SKEW, SPIKES
@@ -197,7 +204,7 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
         since = track.support > 0 and state.chains[cell].searches > tuning.FIRST_SEARCHES
         for which in range(since, 2 if track.support else 1):
             retime(setup, pair[which], revised_s + own_s, track.useful_windows)
-    pair[0].timing_s2 = pair[1].timing_s2 = state.chains[cell].variance_s2
+    allow_for_timing(pair, state.chains[cell].variance_s2)
 
     width = state.channels.size
     readings = state.readings[cell : intake.count * width : width]
@@ -274,6 +281,7 @@ def renew(state: State, solve: bool) -> None:
     """After a restart: work the figures out from what was saved, under the present settings."""
     for cell in range(state.tracks.size):
         resume(state.chains[cell])
+        allow_for_timing(state.posteriors[2 * cell : 2 * cell + 2], state.chains[cell].variance_s2)
         for which in range(solve * (2 if state.tracks[cell].support else 1)):
             refresh(state.setups[0], state.posteriors[2 * cell + which])
         _set_figures(state, cell)

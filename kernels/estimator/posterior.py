@@ -26,7 +26,7 @@ from kernels.estimator.model import (
 )
 from kernels.estimator.virtual_test import discharge
 from kernels.jit import part
-from kernels.records import Record
+from kernels.records import Record, Table
 from kernels.settings import Setup
 from kernels.stack import zeros
 from kernels.sweep import sweep
@@ -178,6 +178,12 @@ def loosen_shape(setup: Setup, posterior: Posterior, share: float) -> None:
             # The temperature law takes seasons to learn, so it is all but kept.
             own = share if k < at.MEASURED else 1e-4 * min(share, 1.0)
             loosen(posterior.info, k, spread[k] * math.sqrt(own))
+
+
+@part
+def allow_for_timing(pair: Table[Posterior], variance_s2: float) -> None:
+    """A lag that the chain leaves in doubt must be free to show as one, or it passes for charge."""
+    pair[0].timing_s2 = pair[1].timing_s2 = variance_s2
 
 
 @part

@@ -33,7 +33,7 @@ def _bend_v(
 
 
 @part
-def _take_out(frames: Table[Frame], k: int) -> None:
+def _remove_spike(frames: Table[Frame], k: int) -> None:
     """Its charge goes too, but stays in doubt."""
     frame = frames[k]
     amps = frame.lone_a / frame.samples
@@ -51,14 +51,27 @@ def _take_out(frames: Table[Frame], k: int) -> None:
 
 
 @part
+def _unechoed_v(
+    frames: Table[Frame], readings: Table[Mean], k: int, due_v: float, bends_v: Floats
+) -> float:
+    """The most of an echo that the voltage may hide near frame k; NaN if any cell shows one."""
+    width, bend_v, noise_v = readings.size // frames.size, 0.0, 0.0
+    for cell in range(width - 1):
+        bend_v, noise_v = _bend_v(frames, readings[cell::width], k, bends_v)
+        if bend_v > max(due_v, noise_v):
+            return math.nan
+    return max(noise_v, 2 * bend_v)
+
+
+@part
 def mend_spikes(
     setup: Setup, raw: Table[Frame], readings: Table[Mean], scratch: Floats, frames: Table[Frame]
 ) -> float:
-    """Fill `frames` from `raw`. Returns the time of the last spike that is large, or -infinity.
+    """Fill `frames` from `raw`. Returns the time of the last spike to speak of, or -infinity.
 
     `readings` are those of all channels.
     """
-    width, found_s = readings.size // max(raw.size, 1), -math.inf
+    found_s = -math.inf
     for k in range(raw.size):
         frames[k], scratch[k] = raw[k], raw[k].lone_a
     least_a = tuning.SURE * math.sqrt(6) * noise_from_bends(scratch[: raw.size])
@@ -66,20 +79,19 @@ def mend_spikes(
     small_a = 2 * tuning.SMALL_VOLTAGE * setup.rated_v / setup.rated_ohm
     for k in range(2, raw.size - 2):
         frame, jitters_a = frames[k], (raw[k - 2].jitter_a, raw[k + 2].jitter_a)
-        usual_a = tuning.PLAIN_SIGHT * min(jitters_a)
-        if abs(frame.lone_a) <= max(least_a, usual_a) or frame.span_s > 2 * setup.frame_s:
+        lone = abs(frame.lone_a) > max(least_a, tuning.PLAIN_SIGHT * min(jitters_a))
+        if not lone or frame.span_s > 2 * setup.frame_s:  # a slow sample may hold a whole pulse
             continue
-        amps, bend_v, noise_v = abs(frame.lone_a) / frame.samples, 0.0, 0.0
-        due_v = tuning.LEAST_ECHO * setup.rated_ohm * amps
-        for cell in range(width - 1):
-            bend_v, noise_v = _bend_v(raw, readings[cell::width], k, scratch)
-            if bend_v > max(due_v, noise_v):
-                break
-        else:
-            _take_out(frames, k)
-            seen = raw[raw.size - 2].time_s - frame.time_s > tuning.LONGEST_DELAY_S
-            seen &= tuning.SURE_ECHO * setup.rated_ohm * amps > max(noise_v, 2 * bend_v)
-            seen &= amps > 2 * max(least_a, tuning.PLAIN_SIGHT * max(jitters_a))
-            if seen and amps > max(abs(frame.current_a) / 2, small_a):
-                found_s = frame.time_s
+        amps = abs(frame.lone_a) / frame.samples
+        drop_v = setup.rated_ohm * amps
+        hidden_v = _unechoed_v(raw, readings, k, tuning.LEAST_ECHO * drop_v, scratch)
+        if math.isnan(hidden_v):
+            continue
+        _remove_spike(frames, k)
+        # An alarm asks for more: that no echo can be hidden or still to come, and a large spike.
+        sure = hidden_v < tuning.SURE_ECHO * drop_v
+        sure &= raw[raw.size - 2].time_s - frame.time_s > tuning.LONGEST_DELAY_S
+        usual_a = 2 * max(least_a, tuning.PLAIN_SIGHT * max(jitters_a))
+        if sure and amps > max(usual_a, abs(frame.current_a) / 2, small_a):
+            found_s = frame.time_s
     return found_s

@@ -8,7 +8,9 @@ import pytest
 from edge_agent import Config, Monitor
 from edge_agent.estimation.model import make_setup
 from kernels import faults, tuning
+from kernels.alignment.chain import Chain
 from kernels.alignment.points import Knot, Point, smooth_knots
+from kernels.alignment.search import is_due
 from kernels.estimator import columns as at
 from kernels.estimator.figures import Estimate, Timing, set_figures
 from kernels.estimator.posterior import Fit, Posterior
@@ -91,6 +93,16 @@ def test_the_current_is_given_the_voltages_running_mean(span_s):
     amps, charge_c = np.sin(t) - np.sin(t - span_s), np.cos(t - span_s) - np.cos(t)
     assert knots["current_a"][6:] == pytest.approx(amps[6:] / span_s, abs=1e-4)
     assert knots["charge_c"][6:] == pytest.approx(charge_c[6:] / span_s, abs=1e-4)
+
+
+def test_a_known_chain_is_searched_seldom_unless_the_load_grows_far_larger():
+    chain = table(Chain, 1)[0]
+    chain.searches, chain.range_a = tuning.FIRST_SEARCHES, 20.0
+    assert not any(is_due(chain, 20.0, False) for _ in range(tuning.SEARCH_EVERY - 1))
+    assert chain.range_a == 20.0  # were it to fade, the usual load would one day seem a new one
+    assert is_due(chain, 20.0, False)
+    chain.skipped = 0
+    assert is_due(chain, 21.0 / tuning.FAINT_LOAD, False)
 
 
 def screened(screen, *shown):

@@ -51,7 +51,8 @@ def test_the_figures_and_their_deviations_match(settings, just_charged):
         cell.load(duty.drive(Cell(), 20, np.random.default_rng(1)))
     plain, compared = twin.Twin(RATINGS, settings.get("temperature_c", 25)), 0
     for estimator, points in windows(cell.take(240)):
-        plain.learn(points, estimator.state.screens[0].noise_v)
+        state = estimator.state
+        plain.learn(points, state.screens[0].noise_v, state.chains[0].variance_s2)
         if estimator.elapsed_s > 50:
             posterior, compared = estimator.state.posteriors[0], compared + 1
             ohm, deviation_ohm = posterior.esr_ohm

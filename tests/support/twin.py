@@ -36,8 +36,9 @@ class Twin:
         self.theta, self.modes_a, self.peak_a, self.recent_a = np.zeros(SIZE), None, 0.0, 0.0
         self.time_s = self.mean_a = 0.0
 
-    def learn(self, p, noise_v):
+    def learn(self, p, noise_v, timing_s2):
         """One window's points, the first of which was the last of the window before."""
+        self.timing_s2 = timing_s2  # what alignment leaves in doubt
         self.time_update(p, noise_v)
         self.move_zero(p)
         for _ in range(3):  # the regressors and the prior depend on the estimate
@@ -137,7 +138,7 @@ class Twin:
         spread[BANK] = np.r_[3 * max(r, rated.rated_ohm), pores]
         spread[S], spread[LAW] = 3 * max(s, 1 / rated.rated_f), s * np.array([0.2, 0.4, 0.7])
         spread[OFFSET] = 0.005 * max(self.peak_a, rated.typical_a) * s
-        spread[LAG], spread[OHM_SLOPE] = 0.03 * r, 0.15 * r
+        spread[LAG], spread[OHM_SLOPE] = np.sqrt(0.03**2 + self.timing_s2) * r, 0.15 * r
         spread[COLD] = 0.072 * r, 0.048 * r, 0.032 * r, 0.032 * r + mean[SLOW], 0.004 * s
         mean[COLD.start] = -self.theta[COLD][2:4] @ IN_ESR[[FAST, SLOW]]
         return mean, spread

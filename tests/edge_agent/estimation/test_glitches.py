@@ -21,6 +21,21 @@ def test_the_figures_are_those_of_the_clean_log(kind, duty_name, seed):
     assert spoilt.errors == pytest.approx(clean.errors, abs=0.04)
 
 
+@pytest.mark.parametrize(
+    ("seed", "other", "duty_name"),
+    [
+        (507227, "cheap_parts", "ups"),
+        (506416, "hum", "cranking"),
+        (183341, "late_voltage", None),
+        (183723, "glitches", None),
+    ],
+)
+def test_kicks_that_hide_in_another_flaw_leave_the_esr(seed, other, duty_name):
+    found = sites.score(sites.draw(seed, ["frequent_kicks", other], duty_name=duty_name))
+    assert found.decided and not (found.false_verdict or found.false_alarms)
+    assert found.held == found.stated and np.abs(found.errors).max() < 0.04
+
+
 def test_a_constant_voltage_at_the_start_does_not_shrink_the_cell():
     found = sites.score(sites.draw(151386, ["dips"]))
     assert found.decided and np.abs(found.errors).max() < 0.03

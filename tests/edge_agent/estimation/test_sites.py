@@ -84,7 +84,6 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(20122, ["bypass"], id="an ESR that is too high screens out no burst"),
         pytest.param(21616, ["whole_seconds"], id="what leaves charge behind is no spike"),
         pytest.param(25658, ["blanks"], id="a blank at a step is no skew"),
-        pytest.param(24500, ["ripple"], id="nor is a fast pore"),
         pytest.param(23803, ["hum", "rounded"], id="nor is hum between loads"),
         pytest.param(24831, ["hum", "late_current"], id="hum in the current is no charge"),
         pytest.param(60097, ["hum", "no_thermometer"], id="hum on a steady load is no ESR"),
@@ -113,6 +112,27 @@ def test_what_looks_like_a_fault(seed, kinds):
     found = sites.score(sites.draw(seed, kinds))
     assert not (found.false_verdict or found.false_alarms)
     assert np.isnan(found.errors[1]) == ("slow_log" in kinds)
+
+
+@pytest.mark.parametrize(
+    ("seed", "kinds", "duty_name"),
+    [
+        pytest.param(24500, ["ripple"], None, id="a fast pore is no skew"),
+        pytest.param(183815, ["bypass", "smoothed_current"], None, id="a bypass retimes no past"),
+        pytest.param(505184, ["bypass", "late_current"], "cycling", id="nor with a late current"),
+        pytest.param(503286, ["ripple", "smoothed_current"], "radio", id="the first short pulse"),
+        pytest.param(505481, ["frequent_kicks", "smoothed_both"], "cycling", id="a kicked edge"),
+    ],
+)
+def test_a_doubtful_chain_widens_the_intervals_and_misleads_no_verdict(seed, kinds, duty_name):
+    found = sites.score(sites.draw(seed, kinds, duty_name=duty_name))
+    assert not (found.false_verdict or found.false_alarms)
+    assert found.held > 0.95 * found.stated
+
+
+def test_a_lag_that_a_smooth_load_hides_does_not_pass_for_capacitance():
+    found = sites.score(sites.draw(180508, ["late_current"]))
+    assert found.held > 0.95 * found.stated and np.abs(found.errors).max() < 0.03
 
 
 @pytest.mark.parametrize("rest_s", [2, 62])
