@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
+import numpy as np
+
 from kernels import tuning
 from kernels.arrays import Bools, Floats
 from kernels.faults import CLIPPED, STUCK
@@ -54,7 +56,7 @@ def _readings(sensor: CurrentSensor, frame: Frame) -> float:
 @part
 def _counts(size_a: float) -> float:
     """1234 for 0.01234 and for 123.4. Infinity if there are more figures than a display has."""
-    counts = size_a / 10.0 ** math.floor(math.log10(size_a))
+    counts = size_a / 10.0 ** np.floor(math.log10(size_a))  # a whole power can raise
     for _ in range(5):
         if abs(counts - round(counts)) < 3e-7 * counts:  # it may have been stored in 32 bits
             return float(counts)
@@ -68,9 +70,9 @@ def _is_coarse(sensor: CurrentSensor, size_a: float) -> bool:
 
     Its steady readings are left out like any others, but no fault is named for them.
     """
-    if not size_a > 2 * sensor.counts * sensor.quantum_a:
+    if not size_a > 2 * sensor.counts * sensor.quantum_a > 0:
         return False
-    step_a = 10.0 ** math.ceil(math.log10(size_a / sensor.counts))
+    step_a = 10.0 ** np.ceil(math.log10(size_a / sensor.counts))
     return bool(step_a > sensor.jitter_a / 10)  # its noise does not fill the last figure
 
 
