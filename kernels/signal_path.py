@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from kernels import tuning
-from kernels.alignment.chain import Chain, resume, revision_s
+from kernels.alignment.chain import Chain, revision_s
 from kernels.alignment.edges import filter_lag_s, ramp_lag_s
 from kernels.alignment.points import (
     Knot,
@@ -280,7 +280,6 @@ def take_window(
 def renew(state: State, solve: bool) -> None:
     """After a restart: work the figures out from what was saved, under the present settings."""
     for cell in range(state.tracks.size):
-        resume(state.chains[cell])
         allow_for_timing(state.posteriors[2 * cell : 2 * cell + 2], state.chains[cell].variance_s2)
         for which in range(solve * (2 if state.tracks[cell].support else 1)):
             refresh(state.setups[0], state.posteriors[2 * cell + which])

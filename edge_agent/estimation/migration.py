@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kernels import tuning
+from kernels.alignment.chain import CHAINS, FIRST_MEAN, delay_of, smoothing_of
 from kernels.estimator import columns as at
 from kernels.signal_path import State
 
@@ -73,6 +74,27 @@ def from_format_3(old: Mapping[str, Any]) -> dict[str, Any]:
         **old,
         "chains": _fields(old["chains"]) | edges | {"longer_s2": zeros},
         "tracks": _fields(old["tracks"]) | {"two_way": zeros > 0},
+    }
+
+
+def from_format_4(old: Mapping[str, Any]) -> dict[str, Any]:
+    """It kept the likeliest chain, which must stand in for the evidence that gave it."""
+    chains, tracks = _fields(old["chains"]), _fields(old["tracks"])
+    zeros, used = np.zeros(len(chains["delay_s"])), {k: v[:, None] for k, v in chains.items()}
+    other_s = np.array([smoothing_of(k) for k in range(CHAINS)]) - used["smoothing_s"]
+    off_s = other_s + np.array([delay_of(k) for k in range(CHAINS)]) - used["delay_s"]
+    distance = off_s**2 / (used["variance_s2"] + (tuning.DELAY_STEP_S / 2) ** 2)
+    distance += (other_s / tuning.LEAST_SMOOTHING_S) ** 2
+    distance += tuning.SURE**2 * ((np.arange(CHAINS) >= FIRST_MEAN) != used["by_mean"])
+    most = tuning.CHAIN_WEIGHT * np.minimum(used["searches"], tuning.FIRST_SEARCHES)
+    used_s = np.stack((used["delay_s"] + used["smoothing_s"], used["smoothing_s"]), 1).repeat(2, 2)
+    return {
+        **old,
+        "chains": chains | {"range_a": zeros, "used_s": used_s},
+        "evidence": -np.minimum(distance / 2, most),
+        "loads": dict.fromkeys(("known_ripple", "rippled_a", "wave_a", "flicker_a2"), zeros[:1]),
+        "hums": {"size_v": zeros, "size_a": zeros},
+        "tracks": tracks | {"retimed_until": zeros},
     }
 
 

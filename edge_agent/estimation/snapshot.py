@@ -15,22 +15,26 @@ from hw.errors import CapwatchError
 from kernels.arrays import Bools, Records
 from kernels.estimator.columns import OHM, SIDE, SIZE
 from kernels.records import columns
+from kernels.screening.rails import lasting_rails_a
 from kernels.signal_path import State, renew
 
-FORMAT = 4
+FORMAT = 5
 _WHAT = "the saved estimate"
 _UPPER = np.triu_indices(SIDE)
-# The fields that outlast a restart, for each table of `State`.
+_STEPS_PER_ROOT = 16  # a byte holds the root of a chain's evidence: finely, if it is likely
+# The fields that outlast a restart, for each table of `State`, and for the screens' hum.
 _KEPT = {
     "setups": "times_s wiring_ohm test_a esr_rad_per_s",
     "refreshes": "period_s",
     "chains": "delay_s smoothing_s by_mean variance_s2 longer_s2 edge_s edge_skewness "
-    "pulse_per_s searches",
+    "pulse_per_s searches range_a used_s",
     "sensors": "rails_a",
+    "loads": "known_ripple rippled_a wave_a flicker_a2",
     "screens": "agreed_s directions",
+    "hums": "size_v size_a",
     "tracks": "updated_at_s useful_at_s useful_windows blind_s shape_due support windows varied "
     "standing lag lag_variance scatter misfit step_s unseen_s sharp_windows locked noise_share "
-    "cold two_way",
+    "cold two_way retimed_until",
     "posteriors": "theta origin_s peak_a scale_ohm scale_per_f esr_ohm elastance_per_f "
     "capacitance_f lag_s",
     "estimates": "capacitance_f esr_ohm",
@@ -42,8 +46,11 @@ def dump(estimator: Estimator) -> bytes:
     state, stream = estimator.state, io.BytesIO()
     arrays: dict[str, Any] = {"format": np.array(FORMAT)}
     for name, fields in _KEPT.items():
-        rows = columns(getattr(state, name))[_rows_in_use(state, name)]
+        rows = _table(state, name)[_rows_in_use(state, name)]
         arrays[name] = rows[fields.split()].astype([(f, rows.dtype[f]) for f in fields.split()])
+    arrays["sensors"]["rails_a"] = lasting_rails_a(state.sensors[0])
+    roots = _STEPS_PER_ROOT * np.sqrt(np.maximum(-columns(state.chains)["evidence"], 0))
+    arrays["evidence"] = np.minimum(roots.round(), 255).astype(np.uint8)
     information = columns(state.posteriors)["info"][_rows_in_use(state, "posteriors")]
     np.savez(stream, info=information[:, _UPPER[0], _UPPER[1]], **arrays)
     return stream.getvalue()
@@ -57,11 +64,17 @@ def load(data: bytes, estimator: Estimator) -> None:
         arrays = migration.from_format_1(archive, state) if archive["format"] == 1 else archive
         arrays = migration.from_format_2(arrays) if archive["format"] <= 2 else arrays
         arrays = migration.from_format_3(arrays) if archive["format"] <= 3 else arrays
+        if archive["format"] <= 4:
+            arrays = migration.from_format_4(arrays)
+            evidence = arrays["evidence"]
+        else:
+            evidence = -((arrays["evidence"] / _STEPS_PER_ROOT) ** 2)
         saved, setup = arrays["setups"], columns(state.setups)
         if not np.allclose(saved["times_s"], setup["times_s"]):
             raise CapwatchError(f"{_WHAT} was made for another esr_frequency_hz")
         for name in list(_KEPT)[1:]:
-            _fill(columns(getattr(state, name)), _rows_in_use(state, name), arrays[name], name)
+            _fill(_table(state, name), _rows_in_use(state, name), arrays[name], name)
+        columns(state.chains)["evidence"] = evidence
         information = np.zeros((len(arrays["info"]), SIDE, SIDE))
         information[:, _UPPER[0], _UPPER[1]] = information[:, _UPPER[1], _UPPER[0]] = arrays["info"]
         # As if every voltage so far had been corrected for the wiring that is configured now.
@@ -87,9 +100,13 @@ def _fill(rows: Records, in_use: Bools, saved: Mapping[str, Any], name: str) -> 
         rows[field][in_use] = values
 
 
+def _table(state: State, name: str) -> Any:
+    return columns(state.screens)["hum"] if name == "hums" else columns(getattr(state, name))
+
+
 def _rows_in_use(state: State, name: str) -> Bools:
     """A cell's second posterior is saved only while it is a candidate."""
-    in_use = np.ones(getattr(state, name).size, bool)
+    in_use = np.ones(_table(state, name).size, bool)
     if name == "posteriors":
         in_use[1::2] = columns(state.tracks)["support"] > 0
     return in_use

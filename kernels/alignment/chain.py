@@ -173,12 +173,6 @@ def choose(chain: Chain) -> None:
 
 
 @part
-def _use_afresh(chain: Chain) -> None:
-    chain.used_s[0, 0] = chain.used_s[0, 1] = chain.delay_s + chain.smoothing_s
-    chain.used_s[1, 0] = chain.used_s[1, 1] = chain.smoothing_s
-
-
-@part
 def revision_s(chain: Chain) -> float:
     """How wrongly earlier windows were aligned, once that is more than the chain's own doubt."""
     off_s, now_s = 0.0, (chain.delay_s + chain.smoothing_s, chain.smoothing_s)
@@ -188,19 +182,6 @@ def revision_s(chain: Chain) -> float:
         off_s += weight * max(now_s[k] - low_s, high_s - now_s[k])
     if off_s**2 <= 2 * chain.variance_s2:
         return 0.0
-    _use_afresh(chain)
+    for k in range(2):
+        chain.used_s[k, 0] = chain.used_s[k, 1] = now_s[k]
     return off_s
-
-
-@part
-def resume(chain: Chain) -> None:
-    """After a restart, let the saved chain stand in for the evidence that gave it."""
-    _use_afresh(chain)
-    least = -tuning.CHAIN_WEIGHT * min(chain.searches, tuning.FIRST_SEARCHES)
-    for index in range(CHAINS):
-        other_s = smoothing_of(index) - chain.smoothing_s
-        off_s = other_s + delay_of(index) - chain.delay_s
-        distance = off_s**2 / (chain.variance_s2 + (DELAY_STEP_S / 2) ** 2)
-        distance += (other_s / tuning.LEAST_SMOOTHING_S) ** 2
-        distance += tuning.SURE**2 * ((index >= FIRST_MEAN) != chain.by_mean)
-        chain.evidence[index] = max(-distance / 2, least)

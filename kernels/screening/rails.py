@@ -76,6 +76,11 @@ def _is_coarse(sensor: CurrentSensor, size_a: float) -> bool:
     return bool(step_a > sensor.jitter_a / 10)  # its noise does not fill the last figure
 
 
+def lasting_rails_a(sensor: CurrentSensor) -> list[float]:
+    """To be saved. A coarse meter's would be named as faults, until its ranges were seen again."""
+    return [math.nan if _is_coarse(sensor, rail_a) else rail_a for rail_a in sensor.rails_a]
+
+
 @inlined
 def _repeat_chance(sensor: CurrentSensor) -> float:
     """That a sound reading equals the one before. It is 1 unless the sensor is known to be noisy.

@@ -33,6 +33,7 @@ class Log:
     wear: str
     duty: str
     fair_alarms: set = field(default_factory=set)
+    restart_every: int = 0  # documents
 
     def keep(self, rows):
         self.t, self.v, self.i = self.t[rows], self.v[rows], self.i[rows]
@@ -40,11 +41,15 @@ class Log:
 
     def documents(self, **tables):
         """One for each 10 s, as a subscriber gets them."""
-        monitor = Monitor(self.ratings, **tables)
+        monitor, start_s = Monitor(self.ratings, **tables), 0.0
         count = min(int(np.ptp(self.t) / 10), self.t.size // 10)
-        for rows in np.array_split(np.arange(self.t.size), count):
+        for number, rows in enumerate(np.array_split(np.arange(self.t.size), count), 1):
+            if self.restart_every and number % self.restart_every == 0:
+                parts, monitor = monitor.snapshot(), Monitor(self.ratings, **tables)
+                monitor.restore(parts)
+                start_s = self.t[rows[0]]
             celsius = None if self.celsius is None else self.celsius[rows]
-            monitor.feed(self.t[rows], self.v[rows], self.i[rows], celsius)
+            monitor.feed(self.t[rows] - start_s, self.v[rows], self.i[rows], celsius)
             yield monitor.health()
 
 
