@@ -26,6 +26,7 @@ class CurrentSensor(Record):
     quantum_a: float  # its smallest change
     period_s: float  # between refreshes; 0 if every sample is new
     counts: float  # the most that a reading's decimal figures have made, as a whole number
+    inner_a: float  # the largest reading short of the peak
     # Running sums over its readings under a steady load.
     seen: float
     changes: float
@@ -65,12 +66,23 @@ def _counts(size_a: float) -> float:
 
 
 @inlined
+def _learn_display(sensor: CurrentSensor, frame: Frame) -> None:
+    amps = frame.low_a if abs(frame.low_a) < abs(frame.high_a) else frame.high_a
+    if amps and sensor.counts < math.inf:
+        sensor.counts = max(sensor.counts, _counts(abs(amps)))
+        if abs(amps) < sensor.peaks_a[int(amps > 0)]:
+            sensor.inner_a = max(sensor.inner_a, abs(amps))
+
+
+@inlined
 def _is_coarse(sensor: CurrentSensor, size_a: float) -> bool:
     """A meter that changes its range shows its noise only in the finer ones.
 
     Its steady readings are left out like any others, but no fault is named for them.
     """
-    if not size_a > 2 * sensor.counts * sensor.quantum_a > 0:
+    # A round rail looks coarse too, so unless other readings do, it must lie far out of the range.
+    finest_a = (sensor.counts + 1) * sensor.quantum_a
+    if not (sensor.counts and size_a > finest_a * (1 if sensor.inner_a > finest_a else 2)):
         return False
     step_a = 10.0 ** np.ceil(math.log10(size_a / sensor.counts))
     return bool(step_a > sensor.jitter_a / 10)  # its noise does not fill the last figure
@@ -107,8 +119,8 @@ def _learn_character(
     (frames, readings, first), run = window, 0.0
     for k in range(1, frames.size):
         frame, changes, count = frames[k], readings[k].changes, _readings(sensor, frames[k])
-        if k >= first and frame.low_a and sensor.counts < math.inf:
-            sensor.counts = max(sensor.counts, _counts(abs(frame.low_a)))
+        if k >= first and readings[k].samples == frame.samples:  # a blank is filled in more finely
+            _learn_display(sensor, frame)
         held_a = frames[k - 1].current_a
         flips = max(frame.high_a - held_a, held_a - frame.low_a) < 1.5 * sensor.quantum_a
         if changes and flips and held_a and run >= _longest_run(sensor):

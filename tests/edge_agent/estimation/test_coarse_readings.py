@@ -145,3 +145,11 @@ def test_a_link_that_repeats_its_readings_for_a_second_is_not_frozen():
     run = Run(block)
     assert run.states == ["good"] and run.alarms <= {"sensor_spikes"}
     assert_near(run.last, cell.truth(), (1, 2))
+
+
+@pytest.mark.parametrize(
+    ("seed", "other"), [(180695, "blanks"), (180807, "glitches"), (182963, "dead_zone")]
+)
+def test_a_steady_reading_just_inside_a_coarser_range_is_no_fault(seed, other):
+    found = sites.score(sites.draw(seed, ["auto_ranged", other]))
+    assert found.decided and not (found.false_alarms or found.false_verdict)

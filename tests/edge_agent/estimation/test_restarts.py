@@ -12,7 +12,7 @@ from tests.support import sites
         pytest.param(180935, ["bypass", "smoothed_voltage"], id="a rival chain is not forgotten"),
         pytest.param(181681, ["hum", "smoothed_voltage"], id="nor is a guess made sure"),
         pytest.param(180156, ["held_current"], id="nor a held current's lag"),
-        pytest.param(180344, ["auto_ranged"], id="a coarse range is no rail"),
+        pytest.param(181565, ["auto_ranged", "glitches"], id="a coarse range is no rail"),
         pytest.param(180646, ["ripple"], id="a ripple is remembered"),
         pytest.param(181828, ["hum"], id="and so is hum"),
     ],
