@@ -257,10 +257,8 @@ def take_window(
         scratch.trusted, scratch.numbers, load,
     )  # fmt: skip
     load.faults |= SPIKES if spike_s > load.end_s - load.span_s - 2 * tuning.LONGEST_DELAY_S else 0
-    set_knots(
-        frames, currents, scratch.trusted, held.period_s, load.step_s, load.hidden_ripple,
-        scratch.knots,
-    )  # fmt: skip
+    missed = load.hidden_ripple, load.missed_a2
+    set_knots(frames, currents, scratch.trusted, held.period_s, load.step_s, missed, scratch.knots)
     assign_temperatures(thermometers, state.temperatures, load.span_s)
     faults, found, usable, loaded, one_way = 0, 0, False, False, False
     for cell in range(width - 1 if intake.count > 1 else 0):

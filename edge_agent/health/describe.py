@@ -111,7 +111,8 @@ class Description:
 
     def _reason(self, index: int) -> str:
         assessment, limits, figures = self._assessment, self._config.limits, self._figures[index]
-        verdict, step_s = assessment.verdicts[index], self._estimator.state.loads[0].step_s
+        verdict, load = assessment.verdicts[index], self._estimator.state.loads[0]
+        step_s = load.step_s
         if cause := assessment.sensors.cause(index + 1, FAILURES):
             return cause
         if verdict.state == UNKNOWN and (cause := assessment.sensors.cause(index + 1)):
@@ -126,11 +127,14 @@ class Description:
         rail_a = np.fmax.reduce(self._estimator.state.sensors[0].rails_a)
         if verdict.state == UNKNOWN and rail_a > 0 and math.isnan(figures.esr_ohm):
             return f"the load was left out: it reads exactly {rail_a:.5g} A, so it may be clipped"
+        missed = load.missed_a2 > (tuning.FEIGNED_LOAD * load.range_a) ** 2 and assessment.seen_load
+        if missed and verdict.state == UNKNOWN and math.isnan(figures.capacitance_f):
+            return f"{seldom} this load"
         if text := verdict.reason(figures):
             origins = verdict.capacitance.origin, verdict.esr.origin
             missing = origins != (limits.capacitance_reference, limits.esr_reference)
             return text + "; no baseline has been recorded yet" * missing
-        if self._estimator.state.loads[0].aliased:
+        if load.aliased:
             return f"{seldom} this load"
         if assessment.seen_load:
             return "the load so far has been too light, short or steady to measure the cell"

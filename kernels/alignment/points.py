@@ -52,12 +52,12 @@ def set_knots(
     trusted: Bools,
     period_s: float,
     step_s: float,
-    ripple: float,
+    missed: tuple[float, float],
     knots: Table[Knot],
 ) -> None:
     """A current that is held for `period_s` is half of that old, and its steps are less sure.
 
-    `ripple` is the share of the current that the samples may have missed.
+    `missed` is what the samples may not show: a ripple's share, and the variance of pulses in A².
     """
     age_s = max(period_s - step_s, 0.0) / 2
     stretch = period_s / step_s if age_s else 1.0
@@ -68,7 +68,8 @@ def set_knots(
         unseen_c2 += stretch**2 * (
             frame.unseen_c2 + before.unseen_c2 * (1 - 1 / before.samples) / 2
         )
-        unseen_c2 += (ripple * frame.current_a * frame.span_s) ** 2
+        unseen_c2 += (missed[0] * frame.current_a * frame.span_s) ** 2
+        unseen_c2 += missed[1] * step_s * frame.span_s
         breaks += frame.after_gap or not (trusted[k] and trusted[max(k - 1, 0)])
         knot.time_s, knot.unseen_c2 = frame.time_s - age_s, unseen_c2
         knot.breaks, knot.trusted = breaks, trusted[k]

@@ -39,6 +39,7 @@ class Excitation(Record):
     held: bool  # it is refreshed less often than it is sampled
     aliased: bool  # it changes faster than it is sampled
     flicker_a2: float  # recent changes from one refresh to the next, less the current's variance
+    missed_a2: float  # the variance of what pulses between two slow samples may carry
     impossible: bool
     after_gap: bool  # a long one
     faults: int
@@ -206,7 +207,8 @@ def screen_current(
     flicker_a2 = _describe(setup, frames, first, trusted, period_s, load)
     _recall_ripple(load)
     load.wave_a = max(_wave_a(frames, load), tuning.HUM_KEPT * load.wave_a)
-    # A held current misses some short pulses altogether, so those that it met speak for them.
+    # Slow or held readings miss some short pulses altogether, so those they met speak for them.
     load.flicker_a2 += tuning.RECENT_WEIGHT * (flicker_a2 - load.flicker_a2)
+    load.missed_a2 = max(load.flicker_a2, 0.0) * (load.step_s > 2 * setup.frame_s)
     load.aliased = load.step_s > tuning.SLOW_STEP_S and flicker_a2 > 0
     load.aliased |= period_s > 0 and load.flicker_a2 > (tuning.IDLE_CURRENT * setup.typical_a) ** 2

@@ -135,6 +135,18 @@ def test_a_lag_that_a_smooth_load_hides_does_not_pass_for_capacitance():
     assert found.held > 0.95 * found.stated and np.abs(found.errors).max() < 0.03
 
 
+@pytest.mark.parametrize(
+    ("seed", "kinds"),
+    [(601632, ["wandering_zero"]), (601049, ["failed_reads", "no_thermometer"]), (600224, [])],
+)
+def test_bursts_that_fall_between_the_samples_give_no_wrong_figure(seed, kinds):
+    log = sites.draw(seed, kinds, rate_hz=1)
+    found, (*_, last) = sites.score(log), log.documents()
+    assert log.duty == "radio" and not (found.false_verdict or found.false_alarms)
+    assert found.held == found.stated
+    assert last["reason"] == "the samples are 1 s apart, too far to show this load"
+
+
 @pytest.mark.parametrize("rest_s", [2, 62])
 def test_one_clean_pulse_at_the_end_of_a_log_is_enough(rest_s):
     time_s = np.arange(0, rest_s + 7, 0.01)
