@@ -169,8 +169,11 @@ class Monitor:
         return Description(self._estimator, self._assessment, figures).cells()
 
     def _never_null(self, figures: list[Figures]) -> list[Figures]:
-        """An unfinished window may show a figure that the finished one only just does not."""
-        self._shown = {k: new.filled_from(self._shown.get(k, new)) for k, new in enumerate(figures)}
+        """An unfinished window may show a figure that the finished one does not."""
+        rated = self._config.cell.channel_f, self._config.cell.channel_ohm
+        self._shown = {
+            k: new.filled_from(self._shown.get(k, new), *rated) for k, new in enumerate(figures)
+        }
         return list(self._shown.values())
 
     @property

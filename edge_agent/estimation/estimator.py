@@ -19,7 +19,7 @@ from kernels.alignment.refresh import Refresh
 from kernels.alignment.trial import Trial
 from kernels.arrays import Complexes, Floats
 from kernels.estimator import columns as at
-from kernels.estimator.figures import Estimate
+from kernels.estimator.figures import Estimate, vague_interval
 from kernels.estimator.learning import Work
 from kernels.estimator.posterior import Posterior
 from kernels.estimator.regressors import ROW, ModeBank
@@ -51,10 +51,13 @@ class Figures(NamedTuple):
     esr_high_ohm: float
     contested: bool
 
-    def filled_from(self, earlier: Figures) -> Figures:
-        """With each figure that is not known taken from `earlier`."""
-        farads = earlier[:3] if math.isnan(self.capacitance_f) else self[:3]
-        ohms = earlier[3:6] if math.isnan(self.esr_ohm) else self[3:6]
+    def filled_from(self, earlier: Figures, rated_f: float, rated_ohm: float) -> Figures:
+        """With each figure that is not known taken from `earlier`, but not its confidence."""
+        farads, ohms = self[:3], self[3:6]
+        if math.isnan(self.capacitance_f):
+            farads = vague_interval(0.0, tuning.WIDEST_CAPACITANCE, earlier.capacitance_f, rated_f)
+        if math.isnan(self.esr_ohm):
+            ohms = vague_interval(0.0, tuning.WIDEST_ESR, earlier.esr_ohm, rated_ohm)
         return Figures(*farads, *ohms, self.contested)
 
 

@@ -59,7 +59,7 @@ def _interval(value: float, below: Doubt, above: Doubt) -> Interval:
 
 
 @part
-def _vague(value: float, widest: float, known: float, rated: float) -> Interval:
+def vague_interval(value: float, widest: float, known: float, rated: float) -> Interval:
     """The figure stays as it was known, with the widest interval around that and the rated one."""
     if math.isnan(known):
         return known, known, known
@@ -97,7 +97,7 @@ def _capacitance(setup: Setup, track: Track, posterior: Posterior, known_f: floa
     # With a high ESR the test passes 0.8 UR at once, where the fast pores decide.
     variance += (setup.test_a * posterior.scale_ohm / setup.rated_v) ** 4 / 4
     if not (farads > 0 and variance < tuning.WIDEST_CAPACITANCE**2):
-        return _vague(farads, tuning.WIDEST_CAPACITANCE, known_f, setup.rated_f)
+        return vague_interval(farads, tuning.WIDEST_CAPACITANCE, known_f, setup.rated_f)
     # Noise adds, and the step to 25 °C multiplies, so each end takes the wider.
     return _interval(farads, (variance, 0.0), (0.0, variance))
 
@@ -125,7 +125,7 @@ def _esr(
     variance += (tuning.ESR_PER_DECADE * min(max(decades, 0.0), 2.0)) ** 2
     variance += _unmodelled(setup, track, RESISTIVE, own) + (3 * track.noise_share) ** 2
     if not (ohm > 0 and variance < tuning.WIDEST_ESR**2):
-        return _vague(ohm, tuning.WIDEST_ESR, known_ohm, setup.rated_ohm)
+        return vague_interval(ohm, tuning.WIDEST_ESR, known_ohm, setup.rated_ohm)
     # The chain's doubt and the temperature law's are smaller on the low side.
     spread = track.cold * setup.cold_share[1] / max(setup.cold_share[0], setup.cold_share[1])
     cold = min(max(spread, 0.0), own)
