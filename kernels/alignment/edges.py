@@ -41,23 +41,33 @@ def _shared_lag(steps: float) -> float:
 
 
 @part
+def _framed_lag(frames: Table[Frame], first: int, end: int) -> float:
+    """In frames. Noise or a spike makes the samples' changes look sharp, but hardly theirs."""
+    base_a, squares_a2 = frames[first].current_a, 1e-30
+    rise_a = frames[end - 1].current_a - base_a
+    for k in range(first + 1, end):
+        least_a = frames[k].low_a if rise_a > 0 else frames[k].high_a
+        squares_a2 += _rise_a(frames, k) ** 2
+        if (least_a - base_a) * rise_a <= tuning.EDGE_END / 4 * rise_a**2:
+            squares_a2 = (frames[k].current_a - base_a) ** 2 + 1e-30  # what went before was a blip
+    return _shared_lag(rise_a**2 / squares_a2)
+
+
+@part
 def _lag_s(frames: Table[Frame], first: int, end: int, start_a: float, noise_a: float) -> float:
     """A rise that n samples share lags by n/2 of them, behind a first-order filter or a mean.
 
     `noise_a` is the change from sample to sample that there would be without it.
     """
-    squares_a2, span_s, samples, rises_a2 = 1e-30, 0.0, 0.0, 1e-30
+    squares_a2, span_s, samples = 1e-30, 0.0, 0.0
     for k in range(first, end):
         squares_a2 += frames[k].samples * frames[k].jitter_a ** 2
-        rises_a2 += _rise_a(frames, k) ** 2 * (k > first)
         span_s, samples = span_s + frames[k].span_s, samples + frames[k].samples
     squares_a2 -= min(samples * noise_a**2, squares_a2 / 2)
     rise_a = frames[end - 1].current_a - start_a
     if rise_a * _rise_a(frames, end) > 0:  # a first-order filter's tail goes on for another lag
         rise_a += _rise_a(frames, end) * (rise_a**2 / squares_a2 * (end - first) / samples + 1) / 2
-    # Noise or a spike makes the samples' changes look sharp, but hardly those of the frames.
-    framed = (frames[end - 1].current_a - frames[first].current_a) ** 2 / rises_a2
-    by_frames_s = span_s / (end - first) * _shared_lag(framed)
+    by_frames_s = span_s / (end - first) * _framed_lag(frames, first, end)
     return max(span_s / samples * _shared_lag(rise_a**2 / squares_a2), by_frames_s)
 
 
