@@ -24,6 +24,7 @@ from hw.settings import Settings, convert
 from hw.source import SourceUnavailable
 
 _TCP_PORT = 502
+_PYMODBUS_SERIES = "3.16"  # its framers change between minor releases
 _REFUSALS = {
     1: "it has no such table; try the other one",
     2: "it has no such address; a manual's 40001 is address 0, and 30001 is input address 0",
@@ -124,7 +125,14 @@ class ModbusSource(PolledSource):
 
 
 def _framer(is_rtu: bool) -> Any:
-    require("pymodbus", "modbus")
+    version = require("pymodbus", "modbus").__version__
+    if not version.startswith(f"{_PYMODBUS_SERIES}."):
+        from hw.extras import install_advice  # slow to load, and seldom needed
+
+        raise CapwatchError(
+            f"this needs pymodbus {_PYMODBUS_SERIES}, and {version} is installed: "
+            f"{install_advice('modbus')}"
+        )
     framers = require("pymodbus.framer", "modbus")
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it logs each damaged frame
     decoder = require("pymodbus.pdu", "modbus").DecodePDU(is_server=False)

@@ -90,3 +90,10 @@ def test_bad_settings(rig_of, opened, monkeypatch):
     monkeypatch.setitem(sys.modules, "pymodbus", None)
     with pytest.raises(CapwatchError, match="needs the 'modbus' extra"):
         opened(table)
+
+
+def test_another_series_of_pymodbus_is_explained(rig_of, opened, monkeypatch):
+    table = rig_of("modbus-tcp", plugged=False).table
+    monkeypatch.setattr("pymodbus.__version__", "3.17.0")
+    with pytest.raises(CapwatchError, match=r"needs pymodbus 3\.16, and 3\.17\.0 is installed"):
+        opened(table)
