@@ -20,12 +20,18 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(choices)}"
 
 
-def require(module: str, extra: str) -> ModuleType:
-    """Import a module that one of capwatch's extras installs."""
+def require(module: str, extra: str, series: str | None = None) -> ModuleType:
+    """Import a module that one of capwatch's extras installs, if need be of one release series."""
     try:
-        return importlib.import_module(module)
+        found = importlib.import_module(module)
     except ImportError as error:
-        from hw.extras import install_advice  # slow to load, and seldom needed
+        raise _lacking(f"the '{extra}' extra ({error})", extra) from error
+    if series and not found.__version__.startswith(f"{series}."):
+        raise _lacking(f"{module} {series}, and {found.__version__} is installed", extra)
+    return found
 
-        advice = install_advice(extra)
-        raise CapwatchError(f"this needs the '{extra}' extra ({error}): {advice}") from error
+
+def _lacking(what: str, extra: str) -> CapwatchError:
+    from hw.extras import install_advice  # slow to load, and seldom needed
+
+    return CapwatchError(f"this needs {what}: {install_advice(extra)}")

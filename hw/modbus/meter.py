@@ -125,14 +125,7 @@ class ModbusSource(PolledSource):
 
 
 def _framer(is_rtu: bool) -> Any:
-    version = require("pymodbus", "modbus").__version__
-    if not version.startswith(f"{_PYMODBUS_SERIES}."):
-        from hw.extras import install_advice  # slow to load, and seldom needed
-
-        raise CapwatchError(
-            f"this needs pymodbus {_PYMODBUS_SERIES}, and {version} is installed: "
-            f"{install_advice('modbus')}"
-        )
+    require("pymodbus", "modbus", _PYMODBUS_SERIES)
     framers = require("pymodbus.framer", "modbus")
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it logs each damaged frame
     decoder = require("pymodbus.pdu", "modbus").DecodePDU(is_server=False)
