@@ -1,4 +1,8 @@
-"""Holds a live device's clock to what the host's clock allows, since it sets the cell's age."""
+"""Holds a live device's clock to what the host's clock allows, since it sets the cell's age.
+
+Jumps are corrected, and so are milliseconds or microseconds sent as seconds. A pseudo-terminal or
+a socket may carry a replay, so a fast clock there gets only a warning.
+"""
 
 from __future__ import annotations
 
