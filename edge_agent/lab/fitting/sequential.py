@@ -1,4 +1,7 @@
-"""Sequential identification of `multipore` (German et al. 2016): one pore at a time, no guess."""
+"""Sequential identification of `multipore` (German et al. 2016): one pore at a time, no guess.
+
+Each pore is read at its cut-off frequency, and subtracted before the next is read.
+"""
 
 from __future__ import annotations
 
