@@ -68,7 +68,8 @@ def _lag_s(frames: Table[Frame], first: int, end: int, start_a: float, noise_a: 
     if rise_a * _rise_a(frames, end) > 0:  # a first-order filter's tail goes on for another lag
         rise_a += _rise_a(frames, end) * (rise_a**2 / squares_a2 * (end - first) / samples + 1) / 2
     by_frames_s = span_s / (end - first) * _framed_lag(frames, first, end)
-    return max(span_s / samples * _shared_lag(rise_a**2 / squares_a2), by_frames_s)
+    lag_s = max(span_s / samples * _shared_lag(rise_a**2 / squares_a2), by_frames_s)
+    return min(lag_s, span_s)  # a chopped current can rise with next to no change seen
 
 
 @part

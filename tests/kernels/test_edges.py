@@ -45,6 +45,12 @@ def test_kicks_on_a_slow_edge_do_not_make_it_sharp():
     assert sharpest_edge(frames)[0] == pytest.approx(0.5, rel=0.2)
 
 
+def test_no_edge_lags_by_more_than_it_lasts():
+    frames = frames_of(3.05, 99)
+    frames["jitter_a"] = 0.0
+    assert sharpest_edge(frames)[0] < 1
+
+
 @pytest.mark.parametrize("length_s", [0.3, 0.7])
 def test_a_short_pulse_shows_a_first_order_filter_as_it_ends(length_s):
     assert sharpest_edge(frames_of(3.05, length_s, "rc", 0.6))[0] == pytest.approx(0.6, rel=0.15)
