@@ -187,7 +187,7 @@ def _mark_runs(
     earlier_a, sensor.revisits = (sensor.plateaus_a[0], sensor.plateaus_a[1]), 0
     faults, start, run, held_s = 0, 0, 0.0, 0.0
     for k in range(frames.size):
-        side, size_a = int(frames[k].high_a > 0), abs(frames[k].high_a)
+        side, size_a = int(readings[k].fresh_value > 0), abs(readings[k].fresh_value)
         # Many sensors report a small current as exactly 0, and noise may grow with the current.
         small = size_a < tuning.SURE * sensor.quantum_a * (chance < 1) or size_a == 0
         if readings[k].changes or small or not readings[k].samples or frames[k].clipped:
