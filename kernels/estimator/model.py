@@ -63,6 +63,7 @@ def set_prior(setup: Setup, theta: Floats, scales: Scales, mean: Floats, spread:
         spread[k] = tuning.MODE_SPREAD * whole_ohm + tuning.FAST_MODE_SPREAD * ohm + theta[k] / 3
     mean[at.ELASTANCE], spread[at.ELASTANCE] = elastance, 3 * max(elastance, 1 / setup.rated_f)
     spread[at.OFFSET] = tuning.OFFSET_SPREAD * max(peak_a, setup.typical_a) * elastance
+    spread[at.OFFSET] += min(abs(theta[at.OFFSET]) / 2, tuning.UNZEROED * spread[at.OFFSET])
     spread[at.LAG] = math.sqrt(tuning.OWN_LAG_S**2 + timing_s2) * ohm
     mean[at.SLOPE], spread[at.SLOPE] = setup.slope[0] * elastance, setup.slope[1] * elastance
     mean[at.CURVE], spread[at.CURVE] = setup.curve[0] * elastance, setup.curve[1] * elastance

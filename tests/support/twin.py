@@ -138,6 +138,7 @@ class Twin:
         spread[BANK] = np.r_[3 * max(r, rated.rated_ohm), pores]
         spread[S], spread[LAW] = 3 * max(s, 1 / rated.rated_f), s * np.array([0.2, 0.4, 0.7])
         spread[OFFSET] = 0.005 * max(self.peak_a, rated.typical_a) * s
+        spread[OFFSET] += min(abs(self.theta[OFFSET]) / 2, 4 * spread[OFFSET])
         spread[LAG], spread[OHM_SLOPE] = np.sqrt(0.03**2 + self.timing_s2) * r, 0.15 * r
         spread[COLD] = 0.072 * r, 0.048 * r, 0.032 * r, 0.032 * r + mean[SLOW], 0.004 * s
         mean[COLD.start] = -self.theta[COLD][2:4] @ IN_ESR[[FAST, SLOW]]
