@@ -154,7 +154,7 @@ class Monitor:
         return estimator, assessment
 
     def health(self, *, latest: bool = True, live: bool = True) -> Health:
-        """The health document, without `schema`, `id`, `seq` and `time`. Asking changes nothing.
+        """The health document, without the keys that the agent adds. Asking changes nothing.
 
         `latest=False` leaves out the unfinished window, up to 10 s of samples, and is quicker.
         `live=False` gives null for the readings and for what follows from them.
