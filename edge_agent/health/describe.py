@@ -130,6 +130,9 @@ class Description:
         missed = load.missed_a2 > (tuning.FEIGNED_LOAD * load.range_a) ** 2 and assessment.seen_load
         if missed and verdict.state == UNKNOWN and math.isnan(figures.capacitance_f):
             return f"{seldom} this load"
+        diluted = tuning.NOISE_DILUTION * self._estimator.state.tracks[index].noise_share
+        if verdict.state == UNKNOWN and diluted > 2 * tuning.SAME_FACTOR:
+            return "the current is too noisy or chopped, or the voltage too coarse, for this load"
         if text := verdict.reason(figures):
             origins = verdict.capacitance.origin, verdict.esr.origin
             missing = origins != (limits.capacitance_reference, limits.esr_reference)

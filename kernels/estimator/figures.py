@@ -96,10 +96,11 @@ def _capacitance(setup: Setup, track: Track, posterior: Posterior, known_f: floa
     variance += (tuning.RATE_ERROR * decades_below_test(setup, posterior.peak_a) ** 2) ** 2
     # With a high ESR the test passes 0.8 UR at once, where the fast pores decide.
     variance += (setup.test_a * posterior.scale_ohm / setup.rated_v) ** 4 / 4
-    if not (farads > 0 and variance < tuning.WIDEST_CAPACITANCE**2):
+    below = variance + track.noise_share**2
+    if not (farads > 0 and below < tuning.WIDEST_CAPACITANCE**2):
         return vague_interval(farads, tuning.WIDEST_CAPACITANCE, known_f, setup.rated_f)
     # Noise adds, and the step to 25 °C multiplies, so each end takes the wider.
-    return _interval(farads, (variance, 0.0), (0.0, variance))
+    return _interval(farads, (below, 0.0), (0.0, variance))
 
 
 @part
@@ -123,13 +124,15 @@ def _esr(
     # Above the band that the samples show, the ESR goes on falling by an unknown amount.
     decades = math.log10(setup.esr_rad_per_s * max(setup.times_s[1], track.step_s / 2))
     variance += (tuning.ESR_PER_DECADE * min(max(decades, 0.0), 2.0)) ** 2
-    variance += _unmodelled(setup, track, RESISTIVE, own) + (3 * track.noise_share) ** 2
+    diluted = (tuning.NOISE_DILUTION * track.noise_share) ** 2
+    variance += _unmodelled(setup, track, RESISTIVE, own) + diluted
     if not (ohm > 0 and variance < tuning.WIDEST_ESR**2):
         return vague_interval(ohm, tuning.WIDEST_ESR, known_ohm, setup.rated_ohm)
-    # The chain's doubt and the temperature law's are smaller on the low side.
+    # Noise only lowers the ESR, and the chain's doubt and the law's are smaller on the low side.
     spread = track.cold * setup.cold_share[1] / max(setup.cold_share[0], setup.cold_share[1])
     cold = min(max(spread, 0.0), own)
-    rest = max(variance - cold**2 - timing.longer_s2 * (posterior.scale_per_f / ohm) ** 2, 0.0)
+    longer = timing.longer_s2 * (posterior.scale_per_f / ohm) ** 2
+    rest = max(variance - diluted - longer - cold**2, 0.0)
     cold *= min(tuning.COLD_SHARE_ABOVE / setup.cold_share[1], 1.0)
     _, low, high = _interval(ohm, (rest, cold**2), (timed, variance - timed))
     # A filter on the voltage also takes the factor 1 + (ω·τ)² off what is left.

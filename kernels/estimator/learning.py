@@ -38,6 +38,7 @@ from kernels.estimator.tracking import (
     agrees,
     contest,
     follow,
+    note_conditions,
     note_window,
 )
 from kernels.intake.thermometers import Temperature
@@ -168,12 +169,13 @@ def _time_update(
 
 
 @part
-def _note_conditions(screen: Screen, track: Track, bank: ModeBank, cold: float) -> None:
-    """Keep running means of what biases the fit without showing in its residual."""
-    gain = max(tuning.RECENT_WEIGHT / 5, 1 / (1 + track.windows))
-    noise_share = screen.noise_a**2 / (bank.recent_a**2 + screen.noise_a**2 + 1e-30)
-    track.cold += gain * (cold - track.cold)
-    track.noise_share += gain * (noise_share - track.noise_share)
+def _noise_share(screen: Screen, recent_a: float, drop_v: float) -> float:
+    """Noise makes a cell's answer look too small, without showing in the residual. So does a
+    ripple that is too fast for the pores, and a voltage that is logged only once it has moved.
+    """
+    share = screen.noise_a**2 / (recent_a**2 + screen.noise_a**2 + 1e-30)
+    rounding = screen.rounding_v / (drop_v + screen.rounding_v + 1e-30)
+    return share + screen.aliased_share + tuning.ROUNDING_AS_NOISE * rounding
 
 
 @part
@@ -265,7 +267,9 @@ def learn(
         return 0
     _time_update(setup, track, bank, pair, points, load, zero_a2)
     if screen.loaded:
-        _note_conditions(screen, track, bank, 1 - accepted.scale_ohm / ohm)
+        drop_v = ohm * max(bank.recent_a, accepted.peak_a / 2)
+        noise_share = _noise_share(screen, bank.recent_a, drop_v)
+        note_conditions(track, 1 - accepted.scale_ohm / ohm, noise_share)
     found = ACTIVE | _measurement_update(
         setup, load, screen, track, pair, points, rows, work, trial
     )

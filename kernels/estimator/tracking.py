@@ -63,7 +63,7 @@ class Track(Record):
     step_s: float  # between samples
     unseen_s: float  # how well the time of one step is known
     locked: float  # the log-odds that the load's steps keep time with the samples
-    noise_share: float  # the current's noise over its size, squared
+    noise_share: float  # the current's noise over its size, squared, with what acts like it
     cold: float  # the share of the ESR that was put down to temperature of late
     mean_a: float  # of the last window
     zero_a2: float  # the variance that the sensor's zero has gained since the last update
@@ -82,6 +82,13 @@ def is_impossible(setup: Setup, posterior: Posterior) -> bool:
         or (elastance[0] + 3 * elastance[1]) * setup.rated_f < 1 / tuning.MOST_CAPACITANCE
         or (elastance[0] - 3 * elastance[1]) * setup.rated_f > 1 / tuning.LEAST_CAPACITANCE
     )
+
+
+@part
+def note_conditions(track: Track, cold: float, noise_share: float) -> None:
+    gain = max(tuning.RECENT_WEIGHT / 5, 1 / (1 + track.windows))
+    track.cold += gain * (cold - track.cold)
+    track.noise_share += gain * (noise_share - track.noise_share)
 
 
 @part

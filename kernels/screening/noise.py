@@ -47,10 +47,41 @@ def is_echoed(points: Table[Point], ripple: float, ohm: float) -> bool:
 
 
 @part
-def smooth_current(points: Table[Point], noise_a: float, ripple: float) -> None:
+def aliased_share(points: Table[Point], ohm: float, farads: float, faint_a: float) -> float:
+    """Of the current's square: what lasts for one point only, and leaves no charge behind.
+
+    A step or a ramp does not turn back, and the voltage keeps the charge of a real pulse.
+    """
+    turns_a2, lost_a2, squares_a2 = 0.0, 0.0, points.size * faint_a**2 + 1e-30
+    for k in range(1, points.size - 1):
+        before, point, after = points[k - 1], points[k], points[k + 1]
+        rise_a, fall_a = point.current_a - before.current_a, point.current_a - after.current_a
+        squares_a2 += point.current_a**2
+        if not (point.broken or after.broken or before.glitch or after.glitch):
+            kept_c = farads * (after.volts - before.volts - ohm * (rise_a - fall_a))
+            lost_c = after.charge_c - before.charge_c - kept_c
+            turns_a2 += max(rise_a * fall_a, 0.0)
+            lost_a2 += 2 * (rise_a + fall_a) * lost_c / (after.time_s - before.time_s + 1e-30)
+    return min(turns_a2, max(lost_a2, 0.0)) / squares_a2
+
+
+@part
+def _smooth_charge(points: Table[Point], rise_a: float) -> None:
+    """Spread a stretch's charge as a current does that rises by this much from point to point."""
+    first, last = points[0], points[points.size - 1]
+    span_s, charge_c = last.time_s - first.time_s + 1e-30, last.charge_c - first.charge_c
+    bow_c = rise_a * (points.size - 1) * span_s / 2
+    for k in range(1, points.size - 1):
+        share = (points[k].time_s - first.time_s) / span_s
+        points[k].charge_c = first.charge_c + share * (charge_c - (1 - share) * bow_c)
+
+
+@part
+def smooth_current(points: Table[Point], noise_a: float, ripple: float, echoed: bool) -> None:
     """Put a straight line through each stretch of current that follows one within its noise.
 
-    Noise in the current does not show in the voltage, so least squares would find too low an ESR.
+    Noise in the current does not show in the voltage, so least squares would find too low an ESR
+    and too large a capacitance. A ripple that is `echoed` is real, and only its charge is not.
     """
     first, total_a, moment_a = 0, 0.0, 0.0
     for k in range(points.size + 1):
@@ -64,7 +95,8 @@ def smooth_current(points: Table[Point], noise_a: float, ripple: float) -> None:
         if k > first and (
             ends or abs(points[k].current_a - mean_a - rise_a * (k - middle)) > within_a
         ):
-            for steady in range(first, k):
+            _smooth_charge(points[first:k], rise_a)
+            for steady in range(first, first if echoed else k):
                 points[steady].current_a = mean_a + rise_a * (steady - middle)
                 if first < steady < k - 1:
                     points[steady].slope_a_per_s = 0.0

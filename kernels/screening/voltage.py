@@ -31,7 +31,7 @@ from kernels.screening.frozen import UNDECIDED, Frozen, check_frozen, least_swin
 from kernels.screening.glitches import Expected, mend_glitches
 from kernels.screening.hum import Hum, weigh_hum
 from kernels.screening.jumps import is_jump, mark_dropouts
-from kernels.screening.noise import is_echoed, plain_noise_v, smooth_current
+from kernels.screening.noise import aliased_share, is_echoed, plain_noise_v, smooth_current
 from kernels.screening.response import (
     SIDE,
     VOLTS,
@@ -58,6 +58,7 @@ class Screen(Record):
     mean_v: float = math.nan
     noise_v: float
     noise_a: float
+    aliased_share: float  # of the current's square, under load
     rounding_v: float  # one step of a reading that has too little noise to average it away
     faults: int
     # Evidence.
@@ -230,6 +231,24 @@ def _judge(
 
 
 @part
+def _smooth(
+    setup: Setup, screen: Screen, load: Excitation, points: Table[Point], cell: Expected
+) -> None:
+    """Take noise and ripple out of the current, where they outweigh the voltage's own noise."""
+    ohm, noise_a = cell[0], max(screen.noise_a, screen.hum.size_a / tuning.STEADY_NOISES)
+    ripple_a, least_a = load.ripple * load.largest_a, screen.noise_v / ohm / 3
+    echoed = ripple_a > least_a and is_echoed(points, load.ripple, ohm)
+    screen.noise_a = noise_a if echoed else max(noise_a, ripple_a)
+    if screen.noise_a > least_a:
+        smooth_current(points, noise_a, 0.0 if echoed else load.ripple, False)
+    if screen.loaded:
+        idle_a = tuning.IDLE_CURRENT * setup.typical_a
+        screen.aliased_share = aliased_share(points, ohm, 1 / cell[1], idle_a)
+    if echoed:
+        smooth_current(points, noise_a, load.ripple, True)
+
+
+@part
 def screen_voltage(
     setup: Setup,
     screen: Screen,
@@ -281,10 +300,5 @@ def screen_voltage(
     screen.faults |= screen.standing | BYPASS * (screen.bypass.windows >= tuning.FAULT_WINDOWS)
     resting_a = tuning.RESTING_CURRENT * setup.typical_a
     screen.loaded = screen.moved and (screen.stepped or load.largest_a > resting_a)
-    ripple = 0.0 if is_echoed(points, load.ripple, cell[0]) else load.ripple
-    screen.noise_a = max(screen.noise_a, screen.hum.size_a / tuning.STEADY_NOISES)
-    noise_a = max(screen.noise_a, ripple * load.largest_a)
-    if noise_a * cell[0] > screen.noise_v / 3:
-        smooth_current(points, screen.noise_a, ripple)
-    screen.noise_a = noise_a
+    _smooth(setup, screen, load, points, cell)
     return first, max(last, first)

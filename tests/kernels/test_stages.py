@@ -19,7 +19,7 @@ from kernels.intake.frames import Frame
 from kernels.records import table
 from kernels.screening.current import Excitation
 from kernels.screening.glitches import mend_glitches
-from kernels.screening.noise import noise_from_bends, smooth_current
+from kernels.screening.noise import aliased_share, noise_from_bends, smooth_current
 from kernels.screening.voltage import Screen, screen_voltage
 from tests.support.cells import RATINGS, simulator
 
@@ -48,8 +48,28 @@ def test_noise_is_found_among_steps():
 def test_smoothing_keeps_steps_and_ramps():
     amps = PULSE_A * (1 + TIME_S / 20)
     points = points_of(amps, amps + np.random.default_rng(2).normal(0, 0.1, 50))
-    smooth_current(points, 0.1, 0.0)
+    smooth_current(points, 0.1, 0.0, False)
     assert np.std(points["current_a"] - amps) < 0.05
+    assert np.std(np.diff(points["charge_c"] - points_of(amps)["charge_c"])) < 0.2 * 0.04
+
+
+def test_an_echoed_ripple_keeps_its_current_and_loses_its_charge():
+    shown_a = -20 + np.random.default_rng(2).normal(0, 2, 50)
+    points = points_of(shown_a)
+    smooth_current(points, 0.0, 0.1, True)
+    assert (points["current_a"] == shown_a).all()
+    assert np.diff(points["charge_c"]) == pytest.approx(0.2 * shown_a.mean(), rel=0.02)
+
+
+def test_only_what_turns_back_and_leaves_no_charge_is_aliased():
+    shares = []
+    for seed in range(20):
+        rippled_a = -20 + np.random.default_rng(seed).normal(0, 5, 50)
+        real, aliased = points_of(rippled_a), points_of(np.full(50, -20.0), rippled_a)
+        aliased["volts"] += 0.6 * OHM * (rippled_a + 20)
+        shares.append([aliased_share(each, OHM, 350, 0.0) for each in (real, aliased)])
+    assert np.mean(shares, 0) == pytest.approx([0, 5**2 / (20**2 + 5**2)], abs=0.01)
+    assert aliased_share(points_of(np.roll(PULSE_A, 1), PULSE_A), OHM, 350, 0.0) == 0
 
 
 def test_a_kick_in_the_current_is_mended_and_a_real_pulse_is_kept():
@@ -206,6 +226,14 @@ def test_an_interval_is_the_posteriors_deviation_with_the_models_floor():
         (OHM * (1 - share), OHM * math.exp(share))
     )
     assert figures().capacitance_low_f == pytest.approx(350 * (1 - 1.96 * 0.007), rel=1e-3)
+
+
+def test_noise_widens_only_the_ends_towards_wear():
+    clean, found = figures(), figures(noise_share=0.05)
+    assert found.esr_high_ohm == pytest.approx(OHM * math.exp(1.96 * 0.15), rel=0.01)
+    assert found.capacitance_low_f == pytest.approx(350 * (1 - 1.96 * 0.05), rel=0.01)
+    assert found.esr_low_ohm == pytest.approx(clean.esr_low_ohm)
+    assert found.capacitance_high_f == clean.capacitance_high_f
 
 
 @pytest.mark.parametrize(

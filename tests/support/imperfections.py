@@ -1,5 +1,7 @@
 """What ordinary measuring chains do to a site's log. Each changes the log in place."""
 
+from itertools import accumulate
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -23,6 +25,11 @@ def _held(x, t, rng):
     period_s = rng.uniform(0.2, 1.0)
     refresh = np.floor((t + rng.uniform(0, period_s)) / period_s)
     return x[np.searchsorted(refresh, refresh)]
+
+
+def _add_current(log, amps):
+    """So fast that it meets only the resistance outside the pores."""
+    log.i, log.v = log.i + amps, log.v + 0.65 * log.truth[1] * amps
 
 
 def late_voltage(log, rng):
@@ -55,6 +62,34 @@ def bypass(log, rng):
 def ripple(log, rng):
     """A converter's, which is aliased into the current and filtered out of the voltage."""
     log.i *= 1 + rng.uniform(0.05, 0.2) * rng.uniform(-1, 1, log.t.size)
+
+
+def pulsating(log, rng):
+    """A large ripple that is faster than the samples, and that the voltage shows too."""
+    _add_current(log, log.i * rng.uniform(0.3, 1) * np.sin(rng.uniform(0, 2 * np.pi, log.t.size)))
+
+
+def chopped(log, rng):
+    """By a motor's drive, and read in an instant: each sample is all of the current, or none."""
+    top_a = 1.2 * log.peak_a
+    amps = np.sign(log.i) * top_a * (rng.random(log.t.size) < np.abs(log.i) / top_a)
+    _add_current(log, amps + rng.normal(0, 7e-4 * log.peak_a, amps.size) - log.i)
+
+
+def noisy_current(log, rng):
+    """A Hall sensor whose range is far too large for the load."""
+    log.i += log.peak_a * rng.normal(0, rng.uniform(0.03, 0.15), log.t.size)
+
+
+def wrong_zero(log, rng):
+    """Such a sensor, never zeroed."""
+    log.i += log.peak_a * rng.choice([-1, 1]) * rng.uniform(0.02, 0.15)
+
+
+def deadband(log, rng):
+    """A voltage that is logged only once it has moved by some millivolts."""
+    band_v = rng.choice([0.002, 0.005, 0.01])
+    log.v = np.array([*accumulate(log.v, lambda old, new: old if abs(new - old) < band_v else new)])
 
 
 def cheap_parts(log, rng):
@@ -197,6 +232,10 @@ ANALOGUE = {
 }
 DIGITAL = {
     ripple: set(),
+    pulsating: set(),
+    chopped: {"poor_fit", "sensor_spikes"},  # the voltage does not follow its charge
+    noisy_current: set(),
+    wrong_zero: set(),
     cheap_parts: set(),
     wandering_zero: set(),
     hum: {"poor_fit"},  # it can be a third of what the load does
@@ -206,6 +245,7 @@ DIGITAL = {
     frequent_kicks: {"sensor_spikes"},
     dead_zone: set(),
     rounded: set(),
+    deadband: {"sensor_skew"},
     clipping: {"sensor_clipped"},
     auto_ranged: set(),
     held_voltage: {"sensor_skew"},

@@ -13,6 +13,7 @@ from hw.source import Block
 from tests.support import sites
 from tests.support.cells import RATINGS, Run, assert_near, later, rows, simulator
 
+WITHOUT_ESR = {"slow_log", "no_thermometer", "chopped"}  # each has tests of its own
 # The errors allowed in capacitance and ESR, where they are above 3% and 5%.
 WIDER = dict.fromkeys(("smoothed_voltage", "smoothed_current", "smoothed_both"), (0.03, 0.3))
 WIDER |= dict.fromkeys(("late_voltage", "late_current"), (0.03, 0.08))  # half a step of delay / RC
@@ -20,11 +21,12 @@ WIDER |= {
     "held_current": (0.03, 0.1),
     "held_voltage": (0.03, 0.1),
     "sparse_thermometer": (0.03, 0.2),
+    "pulsating": (0.03, 0.1),
 }
 
 
 @pytest.mark.parametrize("wear", sites.WEARS)
-@pytest.mark.parametrize("kind", sorted(set(sites.KINDS) - {"slow_log", "no_thermometer"}))
+@pytest.mark.parametrize("kind", sorted(set(sites.KINDS) - WITHOUT_ESR))
 def test_one_imperfection(kind, wear):
     found = sites.score(sites.draw([*kind.encode(), len(wear)], [kind], wear, "drive", 20))
     assert not (found.false_verdict or found.false_alarms or found.forgot)
@@ -105,6 +107,8 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(173031, ["frequent_kicks", "smoothed_voltage"], id="kicks drag no ESR down"),
         pytest.param(170119, ["drifting_voltage", "failed_reads"], id="a ripple hides once"),
         pytest.param(171765, ["bypass", "late_voltage"], id="nor does that start set the ESR"),
+        pytest.param(192003, ["blanks", "clipping"], id="a blank at the limit is not frozen"),
+        pytest.param(193371, ["blanks", "clipping"], id="nor in a drive"),
         pytest.param(1285, ["no_thermometer", "slow_log"], id="a slow log gives no ESR"),
     ],
 )
@@ -128,6 +132,29 @@ def test_a_doubtful_chain_widens_the_intervals_and_misleads_no_verdict(seed, kin
     found = sites.score(sites.draw(seed, kinds, duty_name=duty_name))
     assert not (found.false_verdict or found.false_alarms)
     assert found.held > 0.95 * found.stated
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "errors"),
+    [
+        pytest.param(20173, "noisy_current", (0.15, 0.15), id="noise adds no farads"),
+        pytest.param(20031, "wrong_zero", (0.02, 0.02), id="a large offset is learnt"),
+        pytest.param(20136, "wrong_zero", (0.02, 0.02), id="and is no change of gain"),
+        pytest.param(20028, "chopped", (0.03, 0.2), id="a chopped current passes no worn cell"),
+        pytest.param(20051, "chopped", (0.15, 0.15), id="nor does it blame the sensor's gain"),
+        pytest.param(20135, "deadband", (0.02, 0.15), id="a deadband hides a part of each step"),
+    ],
+)
+def test_what_makes_a_cell_look_better_is_taken_out_or_stated(seed, kind, errors):
+    found = sites.score(sites.draw(seed, [kind]))
+    assert not (found.false_verdict or found.false_alarms)
+    assert found.held > 0.95 * found.stated and (np.abs(found.errors) < errors).all()
+
+
+def test_a_current_that_is_too_chopped_for_a_verdict_is_named():
+    *_, last = sites.draw(20059, ["chopped"]).documents()
+    assert (last["state"], last["esr_ohm"]) == ("unknown", None)
+    assert last["reason"].startswith("the current is too noisy or chopped")
 
 
 def test_a_lag_that_a_smooth_load_hides_does_not_pass_for_capacitance():
@@ -252,6 +279,16 @@ def test_a_filter_that_hides_the_ohmic_drop_leaves_the_esr_vague():
     last = Run(sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))).last
     low_ohm, high_ohm = last["esr_interval_ohm"]
     assert low_ohm < cell.truth()[1] and 1.5 * cell.truth()[1] < high_ohm
+
+
+@pytest.mark.parametrize("esr_ratio", [1, 2.1])
+def test_so_it_earns_no_verdict_where_a_filter_of_a_second_could_hide_a_worn_cell(esr_ratio):
+    cell, block = fine_log(rated_ohm=0.0013, esr_ratio=esr_ratio, pore_share=0.1)
+    x, gain = block.voltage_v, 1 / (200 * np.prod(cell.truth()[:2]))
+    log = sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))
+    monitor = Monitor(Ratings(350, 0.0013, 2.5))
+    monitor.feed(log.time_s, log.voltage_v, log.current_a, log.temperature_c)
+    assert monitor.health()["state"] == "unknown"
 
 
 def test_a_released_snapshot_keeps_its_estimate():
