@@ -77,6 +77,14 @@ def _smooth_charge(points: Table[Point], rise_a: float) -> None:
 
 
 @part
+def _straighten(points: Table[Point], mean_a: float, rise_a: float) -> None:
+    for k in range(points.size):
+        points[k].current_a = mean_a + rise_a * (k - (points.size - 1) / 2)
+        if 0 < k < points.size - 1:
+            points[k].slope_a_per_s = 0.0
+
+
+@part
 def smooth_current(points: Table[Point], noise_a: float, ripple: float, echoed: bool) -> None:
     """Put a straight line through each stretch of current that follows one within its noise.
 
@@ -96,10 +104,8 @@ def smooth_current(points: Table[Point], noise_a: float, ripple: float, echoed: 
             ends or abs(points[k].current_a - mean_a - rise_a * (k - middle)) > within_a
         ):
             _smooth_charge(points[first:k], rise_a)
-            for steady in range(first, first if echoed else k):
-                points[steady].current_a = mean_a + rise_a * (steady - middle)
-                if first < steady < k - 1:
-                    points[steady].slope_a_per_s = 0.0
+            if not echoed:
+                _straighten(points[first:k], mean_a, rise_a)
             first, total_a, moment_a = k, 0.0, 0.0
         if k < points.size:
             total_a, moment_a = total_a + points[k].current_a, moment_a + k * points[k].current_a

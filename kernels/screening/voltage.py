@@ -241,7 +241,7 @@ def _smooth(
     screen.noise_a = noise_a if echoed else max(noise_a, ripple_a)
     if screen.noise_a > least_a:
         smooth_current(points, noise_a, 0.0 if echoed else load.ripple, False)
-    if screen.loaded:
+    if screen.loaded:  # what is left, while an echoed ripple still has its charge
         idle_a = tuning.IDLE_CURRENT * setup.typical_a
         screen.aliased_share = aliased_share(points, ohm, 1 / cell[1], idle_a)
     if echoed:
