@@ -60,6 +60,7 @@ class Work(Record):
 
     rows: int
     celsius: float
+    ohm: float  # the ESR there, by the accepted posterior
     blind: bool  # the thermometer has stopped
     window: Annotated[Floats, SIDE, SIDE]
     fit: Fit
@@ -192,7 +193,7 @@ def _measurement_update(
 ) -> int:
     """Returns ACTIVE for a routine window, SOLVED for one that agrees, and else REFUSED."""
     accepted, fit, agreed = pair[ACCEPTED], work.fit, False
-    ohm = esr_at(setup, pair[CANDIDATE if track.support else ACCEPTED], work.celsius)
+    ohm = esr_at(setup, pair[CANDIDATE], work.celsius) if track.support else work.ohm
     stepped = screen.stepped and _has_step(load, points)
     _gather(setup, accepted, ohm, stepped, points, rows, work)
     # While the sensor is blamed, a window that is too vague to contradict anything is no better.
@@ -243,7 +244,7 @@ def learn(
         bank.missed_v[k] *= math.exp(-load.span_s / RELAXATION_TIMES_S[k])
     work.celsius = temperature.celsius
     work.blind = temperature.age_s > tuning.OLDEST_TEMPERATURE_S and not math.isnan(work.celsius)
-    ohm = esr_at(setup, accepted, work.celsius)
+    ohm = work.ohm = esr_at(setup, accepted, work.celsius)
     track.resting &= points[0].read_s <= bank.read_s
     noise_v = screen.noise_v
     if screen.stepped and _is_smooth(load, track):

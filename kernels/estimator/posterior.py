@@ -75,7 +75,9 @@ def esr_at(setup: Setup, posterior: Posterior, celsius: float) -> float:
     temperature_map(setup, celsius, origin, factor)
     esr_gradient(setup, gradient)
     here = 0.0
-    for k in range(SIZE):
+    for k in range(MODES + 1):
+        here += posterior.theta[k] * factor[k] * gradient[k]
+    for k in range(at.MEASURED, SIZE):
         here += posterior.theta[k] * factor[k] * gradient[int(origin[k])]
     measured = here > 0 and posterior.esr_ohm[0] == posterior.scale_ohm
     return here if measured else float(posterior.scale_ohm * factor[at.OHM])

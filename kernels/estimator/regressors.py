@@ -26,9 +26,8 @@ from kernels.tuning import MODES, RELAXATION_TIMES_S
 
 WIDTH = MEASURED + 1  # a row of regressors, then the voltage
 _GAIN, _SCALE = WIDTH, WIDTH + 1  # the level filter's, kept beside each row
-_TILE = 4  # the side of a square of sums that fits in the vector registers of any processor
-_TILES = math.ceil(WIDTH / _TILE)
-ROW = max(WIDTH + 2, _TILES * _TILE)
+_TALL, _WIDE = 8, 4  # a tile of sums: it fits in the vector registers, and none waits for another
+ROW = max(WIDTH + 2, math.ceil(WIDTH / _TALL) * _TALL)
 _OF_CURRENT, _OF_VOLTAGE = at.SLOPE, WIDTH - at.SLOPE  # how many columns each gives
 
 
@@ -207,14 +206,14 @@ def whiten_voltage(
 
 @inlined
 def _sum_tile(rows: Matrix, top: int, left: int, sums: Floats) -> None:
-    """One square of rowsᵀ·rows, and its mirror image."""
-    tile = zeros(_TILE, _TILE)
+    """One tile of rowsᵀ·rows, and its mirror image."""
+    tile = zeros(_TALL, _WIDE)
     for k in range(rows.shape[0]):
-        for a in range(_TILE):
-            for b in range(_TILE):
+        for a in range(_TALL):
+            for b in range(_WIDE):
                 tile[a, b] += rows[k, top + a] * rows[k, left + b]
-    for a in range(_TILE):
-        for b in range(_TILE):
+    for a in range(_TALL):
+        for b in range(_WIDE):
             sums[top + a, left + b] = sums[left + b, top + a] = tile[a, b]
 
 
@@ -222,9 +221,9 @@ def _sum_tile(rows: Matrix, top: int, left: int, sums: Floats) -> None:
 def window_information(setup: Setup, rows: Matrix, celsius: float, info: Floats) -> None:
     """rowsᵀ·rows, with the temperature terms added."""
     sums, origin, factor = zeros(ROW, ROW), zeros(SIDE), zeros(SIDE)
-    for down in range(_TILES):
-        for across in range(down + 1):
-            _sum_tile(rows, down * _TILE, across * _TILE, sums)
+    for top in range(0, WIDTH, _TALL):
+        for left in range(0, top + _TALL, _WIDE):
+            _sum_tile(rows, top, left, sums)
     temperature_map(setup, celsius, origin, factor)
     for row in range(SIDE):
         own = sums[int(origin[row])]
