@@ -163,7 +163,8 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float, 
         blur = max(held_s / setup.frame_s, 1.0 * (refresh.period_s > 0)) / math.sqrt(12)
         neighbour = max(cell - 1, 0)  # which has been through this window already
         noise_v = state.screens[cell].noise_v or state.screens[neighbour].noise_v
-        known = (rated_ohm, setup.rated_f), noise_v, load.noise_a, blur, load.range_a
+        rated = rated_ohm, setup.rated_f, setup.rated_v
+        known = rated, noise_v, load.noise_a, blur, load.range_a
         window = frames, knots, points[:count], scratch.rows
         search(chain, state.chains[neighbour], window, known, scratch.trials)
         revised_s += revision_s(chain)

@@ -23,6 +23,7 @@ _MIDDLE = round(tuning.LONGEST_DELAY_S / DELAY_STEP_S)
 DELAYS, FILTERS, UNSMOOTHED = 2 * _MIDDLE + 1, _SMOOTHINGS_S.size, SMOOTHINGS_S.index(0.0)
 CHAINS, ALIGNED = DELAYS * FILTERS, UNSMOOTHED * DELAYS + _MIDDLE
 FIRST_MEAN = len(SMOOTHINGS_S) * DELAYS
+VOLTAGE_FILTERS, TREND_SIDE = len(SMOOTHINGS_S) - UNSMOOTHED - 1, 10  # the first-order ones
 # Each filter stands for those up to half way to its neighbours.
 _SPANS_S = np.append(np.gradient(SMOOTHINGS_S), np.gradient(RUNNING_MEANS_S) / 2)
 _SPANS_S[UNSMOOTHED] = 1e-9
@@ -64,6 +65,9 @@ class Chain(Record):
     # The slower pore of the cell behind each, over the recent windows, and 1 over its variance.
     slower_shares: Annotated[Floats, CHAINS]
     share_weights: Annotated[Floats, CHAINS]
+    # A fit over the recent windows, behind each of those on the voltage, and its number of rows.
+    trends: Annotated[Floats, VOLTAGE_FILTERS, TREND_SIDE, TREND_SIDE]
+    trend_rows: float
 
 
 @inlined

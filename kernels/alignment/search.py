@@ -23,23 +23,22 @@ from kernels.alignment.chain import (
     smoothing_of,
 )
 from kernels.alignment.edges import filter_lag_s, follow_edges, is_ramp, ramp_lag_s, sharpest_edge
-from kernels.alignment.points import Knot, Point, smooth_knots
+from kernels.alignment.points import smooth_knots
+from kernels.alignment.trend import weigh_trends
 from kernels.alignment.trial import (
     Trial,
+    Window,
     average_voltage,
     filter_pores,
     fit_delayed,
     mark_unusable,
     overshoot,
 )
-from kernels.arrays import Matrix
-from kernels.intake.frames import Frame
 from kernels.jit import inlined, part
 from kernels.recent import recent_gain
 from kernels.records import Table
 
-Rated = tuple[float, float]  # the ESR at the cell's temperature, and the capacitance
-Window = tuple[Table[Frame], Table[Knot], Table[Point], Matrix]
+Rated = tuple[float, float, float]  # the ESR at the cell's temperature, capacitance and voltage
 
 
 @part
@@ -81,7 +80,7 @@ def _try_chains(
                     excess = overshoot(frames, knots, noise_a, gain) if gain > 1 else 0.0
                     filter_pores(knots, filtered)
                 fit_delayed(knots, filtered, points, delay_of(index), trial)
-                trial.overshoot = excess
+                trial.overshoot, trial.trend = excess, 0.0
                 if not excess and trial.left_v2 < least_v2:
                     best, least_v2 = index, trial.left_v2
     return best
@@ -160,7 +159,8 @@ def _add_evidence(
                 cost = min(cost, tuning.HOPELESS / tuning.CHAIN_WEIGHT)
             # Where a filter is as slow as R·C or a pore, only the cell's likeness tells them apart.
             slower = _pool_slower_pore(chain, index, trial, point_v2)
-            cost = tuning.CHAIN_WEIGHT * cost + likeness * _oddness(trial, rated, doubt, slower)
+            oddness = _oddness(trial, rated, doubt, slower) + trial.trend
+            cost = tuning.CHAIN_WEIGHT * cost + likeness * oddness
             chain.evidence[index] = (1 - tuning.RECENT_WEIGHT) * chain.evidence[index] - cost
             top = max(top, chain.evidence[index])
     for index in range(trials.size):
@@ -222,6 +222,9 @@ def search(
     floor_v2 += tuning.CHAIN_MARGIN * (best.left_v2 - noise_v2)
     floor_v2 += 4 * tuning.CHAIN_WEIGHT * noise_v2 / pairs
     point_v2 = best.left_v2 / pairs + best.ohm**2 * blurred_a2
+    if not ramp_lag_s(chain):
+        scatter_v2 = best.left_v2 / (2 * pairs) + 1e-30
+        weigh_trends(chain, window, (scatter_v2, rated[1], rated[2]), trials)
     _add_evidence(chain, trials, best, rated, (noise_v2, floor_v2, point_v2), inherited)
     chain.pulse_per_s += recent_gain(chain.searches) * (1 / edge.width_s - chain.pulse_per_s)
     chain.searches, chain.skipped = chain.searches + 1, 0

@@ -6,7 +6,7 @@ from kernels import tuning
 from kernels.alignment.points import Knot, Point, interpolate, locate, low_pass
 from kernels.arrays import Floats, Matrix
 from kernels.intake.frames import Frame
-from kernels.jit import part
+from kernels.jit import inlined, part
 from kernels.records import Record, Table
 from kernels.stack import zeros
 from kernels.sweep import add_upper_products, mirror, sweep
@@ -17,7 +17,9 @@ _FIT = _PORES + 1  # the first three columns, and the voltage
 _FILTERED_V = _PORES  # `filtered` has each pore's current for each knot, then each point's voltage
 # Columns: the current alone, that with each fast pore, a slow pore, charge, its square for a
 # capacitance that depends on voltage, time and voltage.
-_SLOW, _CHARGE, _SQUARE, _TIME, _VOLTS, _SIDE = range(_PORES, _PORES + 6)
+SLOWER, _SLOW, CHARGE, _SQUARE, TIME, VOLTS, _SIDE = range(_PORES - 1, _PORES + 6)
+
+Window = tuple[Table[Frame], Table[Knot], Table[Point], Matrix]  # the last is `filtered`
 
 
 class Trial(Record):
@@ -34,6 +36,7 @@ class Trial(Record):
     slower_share: float  # and in the second, where it may be negative
     shares_per_v2: float  # their variance, for each of the noise's
     overshoot: float
+    trend: float  # how oddly that pore changes with the voltage: a negative log-likelihood
 
 
 @part
@@ -79,6 +82,30 @@ def mark_unusable(knots: Table[Knot], points: Table[Point], begins: bool) -> int
     return pairs
 
 
+@inlined
+def set_columns(
+    knots: Table[Knot],
+    filtered: Matrix,
+    points: Table[Point],
+    index: int,
+    delay_s: float,
+    start: int,
+    now: Floats,
+) -> int:
+    """Those of one point. Returns the knot that it follows, which is sought from `start` on."""
+    time_s = points[index].read_s - delay_s
+    k, share = locate(knots, max(time_s, knots[0].time_s), start)
+    now[0], now[CHARGE] = interpolate(knots[k], knots[k + 1], share)
+    now[CHARGE] += now[0] * min(time_s - knots[0].time_s, 0.0)
+    now[_SQUARE] = (now[CHARGE] - knots[0].charge_c) ** 2
+    for pore in range(_PORES):
+        now[1 + pore] = filtered[k, pore] + share * (filtered[k + 1, pore] - filtered[k, pore])
+    for pore in range(1, _SLOW):
+        now[pore] += now[0]  # more than half the ESR in the fast pores is likelier a filter
+    now[TIME], now[VOLTS] = points[index].read_s, filtered[index, _FILTERED_V]
+    return k
+
+
 @part
 def _sum_changes(
     knots: Table[Knot], filtered: Matrix, points: Table[Point], delay_s: float, sums: Floats
@@ -88,18 +115,9 @@ def _sum_changes(
     before_a = corners_a2 = 0.0
     total = zeros(_SIDE, _SIDE)  # local, so that it lives in registers
     for index in range(points.size):
-        time_s = points[index].read_s - delay_s
-        k, share = locate(knots, max(time_s, knots[0].time_s), k)
         for column in range(_SIDE):
             change[column] = -now[column]
-        now[0], now[_CHARGE] = interpolate(knots[k], knots[k + 1], share)
-        now[_CHARGE] += now[0] * min(time_s - knots[0].time_s, 0.0)
-        now[_SQUARE] = (now[_CHARGE] - knots[0].charge_c) ** 2
-        for pore in range(_PORES):
-            now[1 + pore] = filtered[k, pore] + share * (filtered[k + 1, pore] - filtered[k, pore])
-        for pore in range(1, _SLOW):
-            now[pore] += now[0]  # more than half the ESR in the fast pores is likelier a filter
-        now[_TIME], now[_VOLTS] = points[index].read_s, filtered[index, _FILTERED_V]
+        k = set_columns(knots, filtered, points, index, delay_s, k, now)
         if not points[index].broken:
             for column in range(_SIDE):
                 change[column] += now[column]
@@ -116,25 +134,25 @@ def _fit_cell(sums: Floats) -> tuple[float, float, float, float, float]:
 
     A cell is a sum of the first three columns with no negative weight, so each subset is tried.
     """
-    for column in range(_SLOW, _VOLTS):
+    for column in range(_SLOW, VOLTS):
         sweep(sums, column, 1e-30)
     fit, best = zeros(_FIT, _FIT), (0.0, 0.0, 0.0, 0.0)
     for subset in range(1, 1 << _SLOW):
         for a in range(_FIT):
             for b in range(_FIT):
-                fit[a, b] = sums[a if a < _SLOW else _VOLTS, b if b < _SLOW else _VOLTS]
+                fit[a, b] = sums[a if a < _SLOW else VOLTS, b if b < _SLOW else VOLTS]
         for column in range(_SLOW):
             if subset >> column & 1:
                 sweep(fit, column, 1e-9 * sums[column, column] + 1e-30)
         plain = fit[0, _SLOW] * (subset & 1)
         fast, slower = fit[1, _SLOW] * (subset >> 1 & 1), fit[2, _SLOW] * (subset >> 2)
-        shown_v2, ohm = sums[_VOLTS, _VOLTS] - fit[_SLOW, _SLOW], plain + 2 * (fast + slower)
+        shown_v2, ohm = sums[VOLTS, VOLTS] - fit[_SLOW, _SLOW], plain + 2 * (fast + slower)
         if min(plain, fast, slower) >= 0 and shown_v2 > best[0]:
             best = shown_v2, ohm, fast / ohm, slower / ohm
     # The last subset is all three. It shows how far below 0 the slower pore would rather be.
     per_ohm = 1 / (best[1] + 1e-15)
     share = best[3] or min(max(slower * per_ohm, -1.0), 0.0)
-    return (*best[:3], share, abs(fit[_SLOW - 1, _SLOW - 1]) * per_ohm**2)
+    return (*best[:3], share, abs(fit[SLOWER, SLOWER]) * per_ohm**2)
 
 
 @part
@@ -143,10 +161,10 @@ def fit_delayed(
 ) -> None:
     sums = zeros(_SIDE, _SIDE)
     trial.corners_a2 = _sum_changes(knots, filtered, points, delay_s, sums)
-    trial.steps_a2, trial.moves_v2 = sums[0, 0], sums[_VOLTS, _VOLTS]
+    trial.steps_a2, trial.moves_v2 = sums[0, 0], sums[VOLTS, VOLTS]
     found = _fit_cell(sums)
     trial.shown_v2, trial.ohm, trial.fast_share, trial.slower_share, trial.shares_per_v2 = found
-    trial.left_v2 = max(sums[_VOLTS, _VOLTS] - trial.shown_v2, 0.0)
+    trial.left_v2 = max(sums[VOLTS, VOLTS] - trial.shown_v2, 0.0)
 
 
 @part

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from edge_agent import Monitor
+from edge_agent import Monitor, Ratings
 from hw.plant import duty
 from hw.source import Block
 from tests.support.cells import RATINGS, Run, assert_near, rows, simulator
@@ -75,3 +75,30 @@ def test_a_log_that_begins_within_a_smoothed_step_is_not_called_good(late_s):
     block = cell.take(120)
     run = Run(sampled(block, block.voltage_v, first_order(block.current_a, 0.62)))
     assert "good" not in run.states and run.last["state"] == "end_of_life"
+
+
+def behind_a_filter_of_esr_times_c(**settings):
+    """It hides the ohmic drop, as one twice as slow does for twice the ESR."""
+    cell = simulator(rate_hz=RATE_HZ, rated_ohm=0.0013, pore_share=0.1, **settings)
+    block = cell.take(600)
+    log = sampled(block, first_order(block.voltage_v, np.prod(cell.truth()[:2])), block.current_a)
+    monitor = Monitor(Ratings(350, 0.0013, 2.5))
+    monitor.feed_block(rows(log, slice(len(log) // 2)))
+    parts, monitor = monitor.snapshot(), Monitor(Ratings(350, 0.0013, 2.5))
+    monitor.restore(parts)
+    monitor.feed_block(rows(log, slice(len(log) // 2, None)))
+    return monitor.health(), cell.truth()[1]
+
+
+@pytest.mark.parametrize(("esr_ratio", "state"), [(0.7, "good"), (1, "good"), (2.1, "unknown")])
+def test_a_capacitance_that_depends_on_voltage_gives_it_away(esr_ratio, state):
+    health, true_ohm = behind_a_filter_of_esr_times_c(esr_ratio=esr_ratio)
+    low_ohm, high_ohm = health["esr_interval_ohm"]
+    assert health["state"] == state and low_ohm < true_ohm < high_ohm
+    assert health["esr_ohm"] == pytest.approx(true_ohm, rel=0.2)
+
+
+@pytest.mark.parametrize("esr_ratio", [1, 2.1])
+def test_a_constant_capacitance_does_not_so_it_earns_no_verdict(esr_ratio):
+    health, _ = behind_a_filter_of_esr_times_c(esr_ratio=esr_ratio, capacitance_rise=1)
+    assert health["state"] == "unknown"

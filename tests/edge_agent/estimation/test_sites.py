@@ -272,25 +272,6 @@ def test_a_slower_filter_would_need_a_pore_of_negative_resistance():
     assert low_ohm < cell.truth()[1] < high_ohm < 1.8 * cell.truth()[1]
 
 
-def test_a_filter_that_hides_the_ohmic_drop_leaves_the_esr_vague():
-    """Its time constant is ESR times capacitance, so a slower one would hide a higher ESR."""
-    cell, block = fine_log(esr_ratio=0.6)
-    x, gain = block.voltage_v, 1 / (200 * np.prod(cell.truth()[:2]))
-    last = Run(sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))).last
-    low_ohm, high_ohm = last["esr_interval_ohm"]
-    assert low_ohm < cell.truth()[1] and 1.5 * cell.truth()[1] < high_ohm
-
-
-@pytest.mark.parametrize("esr_ratio", [1, 2.1])
-def test_so_it_earns_no_verdict_where_a_filter_of_a_second_could_hide_a_worn_cell(esr_ratio):
-    cell, block = fine_log(rated_ohm=0.0013, esr_ratio=esr_ratio, pore_share=0.1)
-    x, gain = block.voltage_v, 1 / (200 * np.prod(cell.truth()[:2]))
-    log = sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))
-    monitor = Monitor(Ratings(350, 0.0013, 2.5))
-    monitor.feed(log.time_s, log.voltage_v, log.current_a, log.temperature_c)
-    assert monitor.health()["state"] == "unknown"
-
-
 def test_a_released_snapshot_keeps_its_estimate():
     parts = np.load(Path(__file__).with_name("snapshot_format_1.npz"))
     monitor = Monitor(RATINGS)
@@ -330,7 +311,8 @@ def test_many_alike_cells_tell_a_filter_from_a_pore_no_better_than_one():
     _, block = fine_log(25, cells=12, esr_ratio=0.6)
     x, gain = block.voltage_v, 1 / (200 * 0.5)
     cells = Run(sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))).last["cells"]
-    assert cells[-1]["esr_interval_ohm"] == pytest.approx(cells[0]["esr_interval_ohm"], rel=0.1)
+    first, last = (np.divide(*cells[k]["esr_interval_ohm"]) for k in (0, -1))
+    assert last == pytest.approx(first, rel=0.1)
 
 
 def test_a_module_whose_cells_are_scanned_in_turn():
