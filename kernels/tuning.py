@@ -96,6 +96,7 @@ PLAIN_MISFIT = 0.06  # of the voltage: what a model without pores leaves unexpla
 LEAST_ECHO = 0.1  # of the expected ESR: a real change of current moves the voltage by more
 SURE_ECHO = 0.35  # the same once the ESR is measured: half of it shows at once, at the least
 GLITCH_FRAMES = 3  # a relay's or a valve's kick is no longer
+SLOW_STRIDE = 4  # frames: across so many, a smoothed step or noise shows most of its size
 STEADY_NOISES = 3.5  # standard deviations within which a current counts as steady
 SENSOR_MEMORY_SAMPLES = 500.0  # enough to know how often a sensor repeats itself
 TIES_PER_REPEAT = 8.0  # noise meets its highest step again so much oftener than it repeats itself

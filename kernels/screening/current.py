@@ -36,6 +36,7 @@ class Excitation(Record):
     two_way: bool  # it both charged and discharged the cell
     stepped: bool  # it changed by more than its noise
     sharp: bool  # and did so within a second
+    restless: bool  # it wanders all the time, as noise does behind a filter
     held: bool  # it is refreshed less often than it is sampled
     aliased: bool  # it changes faster than it is sampled
     flicker_a2: float  # recent changes from one refresh to the next, less the current's variance
@@ -105,11 +106,12 @@ def _describe_changes(
     if load.noise_a * math.sqrt(frames[frames.size - 1].samples) < rounding_a / 3:
         load.noise_a = rounding_a / 3
     # A smoothed step bends for a second. A wave, such as aliased hum, bends all the time.
-    slow_a, wave_a = _bends(frames, trusted, 4, bends)
+    slow_a, wave_a = _bends(frames, trusted, tuning.SLOW_STRIDE, bends)
     sharpest_a = max(sharpest_a, slow_a * (slow_a > 1.5 * tuning.SURE * wave_a))
     least_a = 2 * tuning.SURE * load.noise_a + 1e-6 * setup.typical_a
     load.stepped = high_a - low_a > least_a
     load.sharp = sharpest_a > 2 * least_a + (high_a - low_a) / 10
+    load.restless = wave_a / 1.5 > load.noise_a > tuning.RESTING_CURRENT * (high_a - low_a)
     count, heavy_a = 0, max(high_a, -low_a) / 3
     for k in range(2 * stride, frames.size):
         before_a, amps = frames[k - 2 * stride].current_a, frames[k].current_a

@@ -25,12 +25,26 @@ def noise_from_bends(bends: Floats) -> float:
 
 
 @part
-def plain_noise_v(points: Table[Point], bends_v: Floats) -> float:
-    """Of the voltage as it was read, with its answer to the current."""
-    count = max(points.size - 2, 0)
+def plain_noise_v(points: Table[Point], stride: int, bends_v: Floats) -> float:
+    """Of the voltage as read, with its answer to the current, among points that far apart."""
+    count = max(points.size - 2 * stride, 0)
     for k in range(count):
-        bends_v[k] = points[k].volts - 2 * points[k + 1].volts + points[k + 2].volts
+        bends_v[k] = points[k].volts - 2 * points[k + stride].volts + points[k + 2 * stride].volts
     return noise_from_bends(bends_v[:count])
+
+
+@part
+def slow_noise_a(points: Table[Point], ohm: float, bends: Floats) -> float:
+    """Noise that a filter has slowed looks like a restless load, but has no echo in the voltage."""
+    stride, count = tuning.SLOW_STRIDE, points.size - 2 * tuning.SLOW_STRIDE
+    if count < tuning.LEAST_POINTS * stride:
+        return 0.0
+    for k in range(count):
+        before, point, after = points[k], points[k + stride], points[k + 2 * stride]
+        bends[k] = before.current_a - 2 * point.current_a + after.current_a
+    noise_a = noise_from_bends(bends[:count])
+    echo_a = plain_noise_v(points, stride, bends) / (tuning.SURE_ECHO * ohm)
+    return math.sqrt(max(noise_a**2 - echo_a**2, 0.0))
 
 
 @part

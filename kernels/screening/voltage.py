@@ -31,7 +31,13 @@ from kernels.screening.frozen import UNDECIDED, Frozen, check_frozen, least_swin
 from kernels.screening.glitches import Expected, mend_glitches
 from kernels.screening.hum import Hum, weigh_hum
 from kernels.screening.jumps import is_jump, mark_dropouts
-from kernels.screening.noise import aliased_share, is_echoed, plain_noise_v, smooth_current
+from kernels.screening.noise import (
+    aliased_share,
+    is_echoed,
+    plain_noise_v,
+    slow_noise_a,
+    smooth_current,
+)
 from kernels.screening.response import (
     SIDE,
     VOLTS,
@@ -58,6 +64,7 @@ class Screen(Record):
     mean_v: float = math.nan
     noise_v: float
     noise_a: float
+    slow_noise_a: float  # the most of late
     aliased_share: float  # of the current's square, under load
     rounding_v: float  # one step of a reading that has too little noise to average it away
     faults: int
@@ -231,11 +238,26 @@ def _judge(
 
 
 @part
+def _doubt_slow_noise(
+    screen: Screen, load: Excitation, points: Table[Point], ohm: float, scratch: Floats
+) -> None:
+    """It does not average away within a frame, so it leaves each current and charge in doubt."""
+    found_a = slow_noise_a(points, ohm, scratch) if load.restless else 0.0
+    kept_a = tuning.HUM_KEPT * screen.slow_noise_a
+    noise_a = screen.slow_noise_a = max(found_a, kept_a) * (max(found_a, kept_a) > load.noise_a)
+    for k in range(points.size if noise_a else 0):
+        points[k].rough_a += noise_a
+        since_s = points[k].time_s - points[0].time_s
+        points[k].unseen_c2 += noise_a**2 * tuning.LONGEST_DELAY_S * since_s
+
+
+@part
 def _smooth(
     setup: Setup, screen: Screen, load: Excitation, points: Table[Point], cell: Expected
 ) -> None:
     """Take noise and ripple out of the current, where they outweigh the voltage's own noise."""
-    ohm, noise_a = cell[0], max(screen.noise_a, screen.hum.size_a / tuning.STEADY_NOISES)
+    ohm, hum_a = cell[0], screen.hum.size_a / tuning.STEADY_NOISES
+    noise_a = max(screen.noise_a, screen.slow_noise_a, hum_a)
     ripple_a, least_a = load.ripple * load.largest_a, screen.noise_v / ohm / 3
     echoed = ripple_a > least_a and is_echoed(points, load.ripple, ohm)
     screen.noise_a = noise_a if echoed else max(noise_a, ripple_a)
@@ -268,7 +290,9 @@ def screen_voltage(
     reach = 1 if sensor[1] else tuning.GLITCH_FRAMES
     screen.usable = screen.moved = screen.one_way = screen.jumped = False
     screen.faults, screen.mean_v = 0, math.nan
-    screen.stepped, screen.noise_a = load.stepped, load.noise_a
+    _doubt_slow_noise(screen, load, points, cell[0], scratch)
+    screen.stepped = load.stepped and load.range_a > 2 * tuning.SURE * screen.slow_noise_a
+    screen.noise_a = load.noise_a
     noise_v = voltage_noise(setup, points, scratch)
     samples = 1.0 if sensor[1] else max(setup.frame_s / max(load.step_s, 1e-9), 1.0)
     screen.rounding_v = quantum_v if noise_v * math.sqrt(samples) < quantum_v / 3 else 0.0
@@ -279,7 +303,7 @@ def screen_voltage(
         screen.faults |= _unmeasured_fault(screen, points)
     # Frequent kicks in the current pass for noise and hide in it, which misleads a young estimate.
     if screen.agreed_s < tuning.SETTLING_WINDOWS * tuning.WINDOW_S:
-        noise_v = min(noise_v, plain_noise_v(points, scratch))
+        noise_v = min(noise_v, plain_noise_v(points, 1, scratch))
     noises = max(noise_v, least_v), load.noise_a
     glitch_s = mend_glitches(points, reach, cell, noises, tuning.SMALL_VOLTAGE * setup.rated_v)
     glitch_s = max(glitch_s, mark_dropouts(setup, points, reach))
