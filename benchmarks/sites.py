@@ -17,6 +17,7 @@ from tests.support.sites import KINDS, Score, draw, score
 
 _TIMING = {each.__name__ for each in ANALOGUE} - {"bypass"}
 _TIMING |= {"pulsating", "chopped"}  # added after sampling, where no filter or delay acts on them
+_TIMING |= {"averaged_noise"}  # a filter of its own
 _STAMPS = {"jittered_stamps", "batched_stamps", "whole_seconds", "repeated_rows"}
 _WITH_SLOW_LOGS = {"slow_log", "just_charged", "no_thermometer", "cheap_parts", "blanks"}
 

@@ -155,6 +155,7 @@ LOCKED_SCATTER = 0.05  # of the variance that steps at random times give
 # Intervals, as standard deviations
 WITHOUT_STEP = 0.15  # what a window without a step counts for, once the ESR rests on steps
 RIPPLE_HZ = 15.0  # the strokes of a six-cylinder engine that is cranked at 300 rpm
+USUAL_DISCORD = 0.15  # of the loads: a change or an odd pulse spoils no more
 CAPACITANCE_FLOOR = 0.007  # a real cell reads 1 to 2% differently after another hold
 RATE_ERROR = 0.02  # for each square of the decades from the heaviest load seen to the test
 NOISE_DILUTION = 3.0  # of ESR for each share of noise: most steps are smaller than the peak

@@ -98,5 +98,11 @@ def from_format_4(old: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def from_format_5(old: Mapping[str, Any]) -> dict[str, Any]:
+    """It did not count the loads that fitted no estimate."""
+    tracks = _fields(old["tracks"])
+    return {**old, "tracks": tracks | {"discord": np.zeros(len(tracks["windows"]))}}
+
+
 def _fields(rows: Any) -> dict[str, Any]:
     return rows if isinstance(rows, dict) else {name: rows[name] for name in rows.dtype.names}

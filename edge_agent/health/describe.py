@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _VOLTAGE_IN_DOUBT = {
     "cell_shorted", "cell_open", "cell_reversed", "sensor_open", "sensor_stuck", "wrong_units",
 }  # fmt: skip
+_DISCORD_TO_NAME = 2 * tuning.USUAL_DISCORD  # it then makes most of an interval
 
 
 class Description:
@@ -130,9 +131,12 @@ class Description:
         missed = load.missed_a2 > (tuning.FEIGNED_LOAD * load.range_a) ** 2 and assessment.seen_load
         if missed and verdict.state == UNKNOWN and math.isnan(figures.capacitance_f):
             return f"{seldom} this load"
-        diluted = tuning.NOISE_DILUTION * self._estimator.state.tracks[index].noise_share
+        track = self._estimator.state.tracks[index]
+        diluted = tuning.NOISE_DILUTION * track.noise_share
         if verdict.state == UNKNOWN and diluted > 2 * tuning.SAME_FACTOR:
             return "the current is too noisy or chopped, or the voltage too coarse, for this load"
+        if verdict.state == UNKNOWN and track.useful_windows and track.discord > _DISCORD_TO_NAME:
+            return "the loads contradict one another, so the sensors may be missing a part of them"
         if text := verdict.reason(figures):
             origins = verdict.capacitance.origin, verdict.esr.origin
             missing = origins != (limits.capacitance_reference, limits.esr_reference)

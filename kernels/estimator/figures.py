@@ -72,6 +72,8 @@ def _unmodelled(setup: Setup, track: Track, way: int, own: float) -> float:
     """The variance, as a share squared, that a posterior with the deviation `own` leaves out."""
     floor = tuning.ESR_FLOOR if way == RESISTIVE else tuning.CAPACITANCE_FLOOR
     seen = track.lag[way] ** 2 + max(track.scatter[way], 0.0) / 2 + (track.misfit / 2) ** 2
+    # An estimate that rests on the loads that happened to agree is no better than their chance.
+    seen += (max(track.discord - tuning.USUAL_DISCORD, 0.0) / 2) ** 2
     # While the temperature law is not learnt, the posterior's own doubt covers its error.
     law = max((tuning.COLD_LAW_ERRORS[way] * track.cold) ** 2 - own**2, 0.0)
     return float(floor**2 + seen + law + (setup.gain_error / 1.96) ** 2)

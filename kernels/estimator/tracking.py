@@ -60,6 +60,7 @@ class Track(Record):
     lag_variance: Annotated[Floats, 3]
     scatter: Annotated[Floats, 3]
     misfit: float
+    discord: float  # the share of the recent loads that fitted neither posterior
     step_s: float  # between samples
     unseen_s: float  # how well the time of one step is known
     locked: float  # the log-odds that the load's steps keep time with the samples
@@ -89,6 +90,12 @@ def note_conditions(track: Track, cold: float, noise_share: float) -> None:
     gain = max(tuning.RECENT_WEIGHT / 5, 1 / (1 + track.windows))
     track.cold += gain * (cold - track.cold)
     track.noise_share += gain * (noise_share - track.noise_share)
+
+
+@part
+def _note_discord(track: Track, fitted: bool) -> None:
+    gain = max(1 / tuning.SETTLING_WINDOWS, 1 / (track.useful_windows + tuning.LEAST_POINTS))
+    track.discord += gain * (1 - fitted - track.discord)
 
 
 @part
@@ -126,6 +133,7 @@ def note_window(track: Track, fit: Fit, load: Excitation) -> bool:
     if sharpest > tuning.USEFUL_SHARPNESS:
         track.useful_at_s, track.useful_windows = load.end_s, track.useful_windows + 1
         track.misfits = max(track.misfits - 1, 0)
+        _note_discord(track, True)
     return sharpest > tuning.USEFUL_SHARPNESS
 
 
@@ -222,6 +230,7 @@ def contest(
     if track.support and agrees(setup, candidate, window, rows, trial, fit):
         track.support += 1
     else:
+        _note_discord(track, False)
         trial[1] = accepted
         release(setup, trial[1])
         if not agrees(setup, trial[1], window, rows, trial, fit):
@@ -236,7 +245,9 @@ def contest(
     if not (_shows_esr(candidate) or _shows_elastance(candidate)):
         return False  # a steady current cannot tell the cell from the sensor's zero
     if _is_gain_change(setup, track, accepted, candidate):
-        track.standing |= GAIN
+        # Among loads that are noisy or often disagree, a few may agree on a factor by chance.
+        plain = track.discord + track.noise_share < tuning.USUAL_DISCORD
+        track.standing = GAIN if plain else POOR_FIT
         return False
     doubtful = _may_be_bypass(accepted, candidate, track.two_way)
     doubtful |= _is_unbalanced(accepted, candidate)

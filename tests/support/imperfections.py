@@ -81,6 +81,13 @@ def noisy_current(log, rng):
     log.i += log.peak_a * rng.normal(0, rng.uniform(0.03, 0.15), log.t.size)
 
 
+def averaged_noise(log, rng):
+    """Such a sensor, whose firmware hides the noise by a running mean of both channels."""
+    noisy_current(log, rng)
+    rows = max(round(rng.uniform(0.2, 1) / np.median(np.diff(log.t))), 2)
+    log.v, log.i = (x[0] + lfilter(np.ones(rows), rows, x - x[0]) for x in (log.v, log.i))
+
+
 def wrong_zero(log, rng):
     """Such a sensor, never zeroed."""
     log.i += log.peak_a * rng.choice([-1, 1]) * rng.uniform(0.02, 0.15)
@@ -187,6 +194,13 @@ def held_current(log, rng):
     log.i = _held(log.i, log.t, rng)
 
 
+def interpolated_current(log, rng):
+    """Read seldom, and put on the voltage's timestamps by a program that merged the two."""
+    period_s = rng.uniform(0.25, 1)
+    read_s = np.arange(rng.uniform(0, period_s), log.t[-1], period_s)
+    log.i = np.interp(log.t, read_s, np.interp(read_s, log.t, log.i))
+
+
 def blanks(log, rng):
     for channel in (log.v, log.i):
         channel[rng.random(log.t.size) < 0.03] = np.nan
@@ -235,6 +249,7 @@ DIGITAL = {
     pulsating: set(),
     chopped: {"poor_fit", "sensor_spikes"},  # the voltage does not follow its charge
     noisy_current: set(),
+    averaged_noise: set(),
     wrong_zero: set(),
     cheap_parts: set(),
     wandering_zero: set(),
@@ -250,6 +265,7 @@ DIGITAL = {
     auto_ranged: set(),
     held_voltage: {"sensor_skew"},
     held_current: {"sensor_skew"},
+    interpolated_current: {"sensor_skew", "poor_fit"},  # it cuts the corners of short pulses
     failed_reads: {"sensor_spikes"},
     blanks: set(),
     jittered_stamps: set(),
