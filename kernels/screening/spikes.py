@@ -75,6 +75,9 @@ def mend_spikes(
     for k in range(raw.size):
         frames[k], scratch[k] = raw[k], raw[k].lone_a
     least_a = tuning.SURE * math.sqrt(6) * noise_from_bends(scratch[: raw.size])
+    for k in range(raw.size):
+        scratch[k] = raw[k].jitter_a
+    restless_a = tuning.PLAIN_SIGHT * math.sqrt(6) * noise_from_bends(scratch[: raw.size])
     least_a += tuning.RESTING_CURRENT * setup.typical_a
     small_a = 2 * tuning.SMALL_VOLTAGE * setup.rated_v / setup.rated_ohm
     for k in range(2, raw.size - 2):
@@ -92,6 +95,6 @@ def mend_spikes(
         sure = hidden_v < tuning.SURE_ECHO * drop_v
         sure &= raw[raw.size - 2].time_s - frame.time_s > tuning.LONGEST_DELAY_S
         usual_a = 2 * max(least_a, tuning.PLAIN_SIGHT * max(jitters_a))
-        if sure and amps > max(usual_a, abs(frame.current_a) / 2, small_a):
+        if sure and amps > max(usual_a, restless_a, abs(frame.current_a) / 2, small_a):
             found_s = frame.time_s
     return found_s

@@ -127,7 +127,10 @@ def _classify(screen: Screen, response: Response, empty: bool, numb: bool) -> in
 
 @part
 def _weigh(screen: Screen, verdict: int, span_s: float) -> None:
-    """The longer an installation has been right, the more it takes to call it wrong."""
+    """The longer an installation has been right, the more it takes to call it wrong.
+
+    Its first minutes count most.
+    """
     if verdict == _AGREES:
         screen.agreed_s += span_s
         screen.suspect, screen.suspicion, screen.standing, screen.jump_v = 0, 0.0, 0, 0.0
@@ -136,7 +139,7 @@ def _weigh(screen: Screen, verdict: int, span_s: float) -> None:
     else:
         screen.suspicion = 1 + screen.suspicion * (verdict == screen.suspect)
         screen.suspect = verdict
-        trust = min(screen.agreed_s / tuning.FULL_TRUST_S, 1.0)
+        trust = math.sqrt(min(screen.agreed_s / tuning.FULL_TRUST_S, 1.0))
         if screen.suspicion >= tuning.FAULT_WINDOWS * (1 + 3 * trust) - 0.5:
             screen.standing = verdict
 

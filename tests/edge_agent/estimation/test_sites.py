@@ -22,6 +22,7 @@ WIDER |= {
     "held_voltage": (0.03, 0.1),
     "sparse_thermometer": (0.03, 0.2),
     "pulsating": (0.03, 0.1),
+    "interpolated_current": (0.03, 0.3),
 }
 
 
@@ -142,6 +143,7 @@ def test_a_doubtful_chain_widens_the_intervals_and_misleads_no_verdict(seed, kin
         pytest.param(20136, "wrong_zero", (0.02, 0.02), id="and is no change of gain"),
         pytest.param(20028, "chopped", (0.03, 0.2), id="a chopped current passes no worn cell"),
         pytest.param(20051, "chopped", (0.15, 0.15), id="nor does it blame the sensor's gain"),
+        pytest.param(24, "averaged_noise", (0.15, 0.15), id="the peaks of noise are no spikes"),
         pytest.param(20135, "deadband", (0.02, 0.15), id="a deadband hides a part of each step"),
     ],
 )
@@ -149,6 +151,32 @@ def test_what_makes_a_cell_look_better_is_taken_out_or_stated(seed, kind, errors
     found = sites.score(sites.draw(seed, [kind]))
     assert not (found.false_verdict or found.false_alarms)
     assert found.held > 0.95 * found.stated and (np.abs(found.errors) < errors).all()
+
+
+@pytest.mark.parametrize("seed", [92, 145])
+def test_loads_that_contradict_one_another_earn_no_verdict_even_after_a_restart(seed):
+    """The current misses most of each burst, and now and then a few bursts agree by chance."""
+    log = sites.draw(seed, ["interpolated_current"])
+    log.restart_every = 20
+    documents = list(log.documents())
+    assert {each["state"] for each in documents} == {"unknown"}
+    assert not any("sensor_gain" in each["alarms"] for each in documents)
+    assert any(each["reason"].startswith("the loads contradict") for each in documents)
+
+
+def test_two_odd_windows_do_not_outweigh_minutes_of_sound_units():
+    assert not sites.score(sites.draw(257, ["interpolated_current"])).false_alarms
+
+
+def test_noise_behind_a_filter_passes_no_worn_cell():
+    found = sites.score(sites.draw(43, ["averaged_noise"]))
+    assert found.decided and not (found.false_verdict or found.false_alarms)
+    assert (np.abs(found.errors) < 0.1).all()
+
+
+def test_a_glimpse_of_the_first_load_blames_no_cell():
+    found = sites.score(sites.draw(2386, ["held_voltage"]))
+    assert found.decided and not found.false_verdict
 
 
 def test_a_current_that_is_too_chopped_for_a_verdict_is_named():
