@@ -135,7 +135,7 @@ CORRELATED_FRAMES = 10  # the model's error changes slowly, so it hardly average
 # Following change
 TAIL_S = 60.0  # the recovery after a load shows the slow modes
 DRIFT_PER_ROOT_DAY = (0.01, 0.003, 0.005)  # of ESR, 1/C and peak current: a life of a few years
-DRIFT_STEP_S = 60.0  # so little drifts in this time that it is saved up
+DRIFT_STEP_S = 300.0  # so little drifts in this time that it is saved up
 DRIFT_WEIGHT = 0.15  # of a sharp window, in following a faster drift
 SHAPE_MEMORY_S = 365 * 86400.0  # on the calendar, besides `memory_s` of load
 SHAPE_STEP = 0.02  # of a memory: forgetting is saved up, since it costs as much as a solve

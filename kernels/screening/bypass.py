@@ -44,10 +44,10 @@ def _bypassed_side(totals: Floats, sums: Floats, variance_v2: float) -> float:
     Then ESR and 1/C both seem larger in that direction, by one factor. No cell does that. `totals`
     are the recent windows' sums, to which this window's are added.
     """
-    fit = zeros(SIDE, SIDE)
+    fit, weight = zeros(SIDE, SIDE), 1 / variance_v2
     for a in range(SIDE):
         for b in range(SIDE):
-            totals[a, b] += sums[a, b] / variance_v2 - 2 * tuning.RECENT_WEIGHT * totals[a, b]
+            totals[a, b] += weight * sums[a, b] - 2 * tuning.RECENT_WEIGHT * totals[a, b]
             fit[a, b] = totals[a, b]
     for column in range(VOLTS):
         sweep(fit, column, 1.0 if column == DRIFT else 1e-12)

@@ -9,17 +9,21 @@ from kernels.alignment.points import Point
 from kernels.arrays import Floats
 from kernels.jit import part
 from kernels.records import Table
+from kernels.stack import zeros
 
 
 @part
 def noise_from_bends(bends: Floats) -> float:
     """The standard deviation of white noise, from the quiet majority of its second differences."""
-    limit, mean = math.inf, 0.0
+    limit, mean, whole = math.inf, 0.0, bends.size // 4
     for _ in range(5):
-        even, odd = min(abs(bends[bends.size - 1]), limit) if bends.size % 2 else 0.0, 0.0
-        for k in range(1, bends.size, 2):  # two sums, so that neither waits for the other
-            even, odd = even + min(abs(bends[k - 1]), limit), odd + min(abs(bends[k]), limit)
-        mean = (even + odd) / max(bends.size, 1)
+        sums, rest = zeros(4), 0.0  # several, so that none waits for another
+        for k in range(whole):
+            for lane in range(4):
+                sums[lane] += min(abs(bends[4 * k + lane]), limit)
+        for k in range(4 * whole, bends.size):
+            rest += min(abs(bends[k]), limit)
+        mean = (sums[0] + sums[1] + sums[2] + sums[3] + rest) / max(bends.size, 1)
         limit = 2 * mean
     return 1.5 * mean / math.sqrt(6)  # 1.5 undoes the clipping, for a normal variable
 

@@ -69,10 +69,10 @@ def solve_response(sums: Floats, variance_v2: float) -> Response:
     """Resistance and 1/C as multiples of the rated ones, each followed by its standard error."""
     if math.isinf(variance_v2):
         return 0.0, math.inf, 0.0, math.inf
-    fit = zeros(SIDE, SIDE)
+    fit, weight = zeros(SIDE, SIDE), 1 / variance_v2
     for a in range(SIDE):
         for b in range(SIDE):
-            fit[a, b] = sums[a, b] / variance_v2
+            fit[a, b] = weight * sums[a, b]
     for column in range(CHARGING + 1):
         sweep(fit, column, 1.0 if column == DRIFT else 1e-12)
     ohmic_error, charging_error = math.sqrt(-fit[OHMIC, OHMIC]), math.sqrt(-fit[CHARGING, CHARGING])
