@@ -82,6 +82,7 @@ IDLE_CURRENT = 0.01  # of typical: what a sensor reads with none, noise and a us
 RESTING_CURRENT = 0.002  # of typical: a standby drain, which shows nothing
 COARSEST_CURRENT = 0.05  # of the peak: a larger smallest change is the load's, not the sensor's
 SMALL_VOLTAGE = 0.001  # less is within a cheap converter's error
+NUMB_VOLTAGE = 0.01  # even the coarsest meter shows a change of this much
 MOST_HUM = 0.005  # of voltage, from peak to peak: what long sense wires pick up
 HUM_MARGIN = 3.0  # a slow wave does not average away as noise of its size would
 HUM_KEPT = 0.75  # of its size, after each window between loads: a slow beat spans several

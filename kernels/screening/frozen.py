@@ -26,10 +26,11 @@ class Frozen(Record):
 
 
 @inlined
-def _least_change_v(row: Floats) -> float:
+def _least_change_v(setup: Setup, row: Floats, noise_a: float) -> float:
     """The least that any cell would move. At constant voltage the two parts cancel."""
-    ohmic_v = row[OHMIC]
-    charging_v = math.copysign(max(abs(row[CHARGING]) - row[DRIFT], 0.0), row[CHARGING])
+    offsets = 1 + tuning.STEADY_NOISES * noise_a / (tuning.SMALL_CURRENT * setup.typical_a)
+    ohmic_v, feigned_v = row[OHMIC], offsets * row[DRIFT]
+    charging_v = math.copysign(max(abs(row[CHARGING]) - feigned_v, 0.0), row[CHARGING])
     if ohmic_v * charging_v >= 0:
         return float(tuning.LEAST_ECHO * ohmic_v + charging_v / tuning.MOST_CAPACITANCE)
     left_v = tuning.LEAST_ECHO * abs(ohmic_v) - abs(charging_v) * (1 / tuning.LEAST_CAPACITANCE)
@@ -37,19 +38,23 @@ def _least_change_v(row: Floats) -> float:
 
 
 @part
-def least_swing_v(setup: Setup, points: Table[Point]) -> float:
+def least_swing_v(setup: Setup, points: Table[Point], noise_a: float) -> float:
     row, due_v, low_v, high_v = zeros(SIDE), 0.0, 0.0, 0.0
     for k in range(1, points.size):
         if set_changes(setup, points[k - 1], points[k], row):
-            due_v += _least_change_v(row)
+            due_v += _least_change_v(setup, row, noise_a)
             low_v, high_v = min(low_v, due_v), max(high_v, due_v)
     return high_v - low_v
 
 
 @part
-def check_frozen(setup: Setup, frozen: Frozen, points: Table[Point], quantum_v: float) -> int:
-    """A voltage that stays exactly put while the current should have moved it."""
+def check_frozen(
+    setup: Setup, frozen: Frozen, points: Table[Point], quantum_v: float, noise_a: float
+) -> int:
+    """A voltage that stays exactly put while the current, less its noise, should have moved it."""
     row, small_v = zeros(SIDE), tuning.SMALL_VOLTAGE * setup.rated_v
+    small_v += tuning.LEAST_ECHO * setup.rated_ohm * 2 * tuning.STEADY_NOISES * noise_a
+    numb_v = tuning.NUMB_VOLTAGE * setup.rated_v
     fault = STUCK if abs(points[0].volts - frozen.stuck_v) <= tuning.SAME_READING else 0
     due_v = low_v = high_v = 0.0
     since = 0  # the last point by which it need not have moved
@@ -60,10 +65,10 @@ def check_frozen(setup: Setup, frozen: Frozen, points: Table[Point], quantum_v: 
             if not math.isnan(frozen.stuck_v):
                 frozen.unstuck_v, frozen.stuck_v = frozen.stuck_v, math.nan
         elif set_changes(setup, before, point, row):
-            due_v += _least_change_v(row)
+            due_v += _least_change_v(setup, row, noise_a)
             low_v, high_v = min(low_v, due_v), max(high_v, due_v)
             since = k if high_v - low_v <= small_v else since
-            if high_v - low_v > small_v + 3 * quantum_v:
+            if high_v - low_v > max(small_v, min(small_v + 3 * quantum_v, numb_v)):
                 if abs(point.volts - frozen.unstuck_v) <= tuning.SAME_READING:
                     frozen.rail_v = point.volts  # twice at one value
                     return CLIPPED

@@ -78,7 +78,7 @@ def _learn_display(sensor: CurrentSensor, frame: Frame) -> None:
 def _is_coarse(sensor: CurrentSensor, size_a: float) -> bool:
     """A meter that changes its range shows its noise only in the finer ones.
 
-    Its steady readings are left out like any others, but no fault is named for them.
+    Its steady readings are left out like any others, but name no fault and undo nothing.
     """
     # A round rail looks coarse too, so unless other readings do, it must lie far out of the range.
     finest_a = (sensor.counts + 1) * sensor.quantum_a
@@ -221,10 +221,10 @@ def _mark_extreme(
     if evidence > tuning.HOPELESS:
         sensor.rails_a[side] = extreme_a
     doubtful = evidence > tuning.DOUBTFUL and extreme_a == sensor.peaks_a[side]
-    if extreme_a == sensor.rails_a[side] and sensor.passed >> side & 1:
-        sensor.misled, sensor.passed = True, sensor.passed & ~(1 << side)
     faults, rail_a = 0, sensor.rails_a[side]
     named = not _is_coarse(sensor, rail_a)
+    if named and extreme_a == rail_a and sensor.passed >> side & 1:
+        sensor.misled, sensor.passed = True, sensor.passed & ~(1 << side)
     for k in range(frames.size):
         size_a = _size_a(frames[k], side)
         clipped = frames[k].clipped or size_a == rail_a

@@ -194,7 +194,7 @@ def _judge(
     screen.stepped &= not only_hum
     moved_v, last_v = _describe(setup, screen, points), points[points.size - 1].volts
     empty = abs(last_v) < tuning.NEAR_ZERO * setup.rated_v
-    frozen = check_frozen(setup, screen.frozen, points, quantum_v)
+    frozen = check_frozen(setup, screen.frozen, points, quantum_v, load.noise_a)
     spiky = screen.faults & SPIKES  # dips close together hide each other, and explain what is left
     if frozen:
         screen.faults |= max(frozen, 0)
@@ -222,9 +222,8 @@ def _judge(
             screen.faults |= 0 if explained else BYPASS if load.largest_a else STUCK
             screen.standing = screen.standing or OPEN * empty
         else:
-            numb = (
-                least_swing_v(setup, points) > moved_v + 10 * tuning.SMALL_VOLTAGE * setup.rated_v
-            )
+            due_v = least_swing_v(setup, points, load.noise_a)
+            numb = due_v > moved_v + tuning.NUMB_VOLTAGE * setup.rated_v
             verdict = _classify(screen, response, empty, numb)
             # So far out that one window will do, as a log in minutes may have no more.
             wild = verdict == UNITS and response[2] * tuning.LEAST_CAPACITANCE > 4
@@ -289,7 +288,7 @@ def screen_voltage(
     `sensor` is the voltage's quantum, its refresh period, and whether its readings are impossible.
     The last points wait for the next window if `waiting` is 1.
     """
-    quantum_v = min(sensor[0], 0.01 * setup.rated_v)
+    quantum_v = min(sensor[0], tuning.NUMB_VOLTAGE * setup.rated_v)
     reach = 1 if sensor[1] else tuning.GLITCH_FRAMES
     screen.usable = screen.moved = screen.one_way = screen.jumped = False
     screen.faults, screen.mean_v = 0, math.nan

@@ -153,3 +153,14 @@ def test_a_link_that_repeats_its_readings_for_a_second_is_not_frozen():
 def test_a_steady_reading_just_inside_a_coarser_range_is_no_fault(seed, other):
     found = sites.score(sites.draw(seed, ["auto_ranged", other]))
     assert found.decided and not (found.false_alarms or found.false_verdict)
+
+
+@pytest.mark.parametrize("seed", [50151, 50156, 50294])
+def test_each_new_peak_in_a_meters_coarser_range_takes_no_verdict_back(seed):
+    states = [each["state"] for each in sites.draw(seed, ["auto_ranged"]).documents()]
+    assert "unknown" not in states[states.index(states[-1]) :]
+
+
+@pytest.mark.parametrize("seed", [42919, 43373])
+def test_a_quiet_voltage_is_not_frozen_for_ignoring_the_noise_of_the_current(seed):
+    assert not sites.score(sites.draw(seed, ["noisy_current", "rounded"])).false_alarms
