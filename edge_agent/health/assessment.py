@@ -82,8 +82,8 @@ class Assessment:
                 trusted &= not self._is_odd(figures, directions != _BOTH_DIRECTIONS)
             failed = not sound and self.sensors.cause(index + 1, FAILURES) is not None
             vague = figures.capacitance_low_f < (1 - tuning.SAME_FACTOR) * figures.capacitance_f
-            fresh = windows == 1 and now_s - useful_s[index] < tuning.WINDOW_S / 2
-            first = vague and (fresh or not windows)
+            seen_s = useful_s[index] if windows else float(tracks["loaded_at_s"][index])
+            first = vague and windows <= 1 and now_s - seen_s < tuning.WINDOW_S / 2
             if windows < tuning.CONFIRMING_WINDOWS and not sound:  # what slipped through may be all
                 first |= self.sensors.cause(index + 1, SPIKES | CLIPPED) is not None
             evidence = Evidence(windows, failed, blind_s[index] >= _BLIND_S, first)
