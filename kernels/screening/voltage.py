@@ -243,7 +243,7 @@ def _judge(
 def _doubt_slow_noise(
     screen: Screen, load: Excitation, points: Table[Point], ohm: float, scratch: Floats
 ) -> None:
-    """It does not average away within a frame, so it leaves each current and charge in doubt."""
+    """It lasts as long as a filter may lag, so it leaves each current and charge in doubt."""
     found_a = slow_noise_a(points, ohm, scratch) if load.restless else 0.0
     kept_a = tuning.HUM_KEPT * screen.slow_noise_a
     noise_a = screen.slow_noise_a = max(found_a, kept_a) * (max(found_a, kept_a) > load.noise_a)
