@@ -300,6 +300,15 @@ def test_a_slower_filter_would_need_a_pore_of_negative_resistance():
     assert low_ohm < cell.truth()[1] < high_ohm < 1.8 * cell.truth()[1]
 
 
+def test_a_filter_that_hides_the_ohmic_drop_leaves_the_esr_vague():
+    """Its time constant is ESR times capacitance, so a slower one would hide a higher ESR."""
+    cell, block = fine_log(esr_ratio=0.6)
+    x, gain = block.voltage_v, 1 / (200 * np.prod(cell.truth()[:2]))
+    last = Run(sampled(block, x[0] + lfilter([gain], [1, gain - 1], x - x[0], 0))).last
+    low_ohm, high_ohm = last["esr_interval_ohm"]
+    assert low_ohm < cell.truth()[1] and 1.5 * cell.truth()[1] < high_ohm
+
+
 def test_a_released_snapshot_keeps_its_estimate():
     parts = np.load(Path(__file__).with_name("snapshot_format_1.npz"))
     monitor = Monitor(RATINGS)
