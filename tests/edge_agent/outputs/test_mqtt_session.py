@@ -107,6 +107,7 @@ def test_what_was_made_with_the_broker_away_goes_out_on_backlog(tmp_path, sender
         agent.connects()
         agent.make(events=[event()])
         agent.until(lambda: not agent.store.outbox and len(seqs(seen, "event")) == 201)
+        wait_for(lambda: 199 in seqs(seen, "backlog"))  # the broker has it before the subscriber
         assert seqs(seen, "health") == [200, 201]
         assert seqs(seen, "backlog")[:199] == list(range(1, 200))
         assert seqs(seen, "event") == list(range(1, 202))
