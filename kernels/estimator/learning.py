@@ -241,7 +241,8 @@ def learn(
         return 0
     accepted, fit = pair[ACCEPTED], work.fit
     for k in range(RELAXATIONS):
-        bank.missed_v[k] *= math.exp(-load.span_s / RELAXATION_TIMES_S[k])
+        if bank.missed_v[k]:
+            bank.missed_v[k] *= math.exp(-load.span_s / RELAXATION_TIMES_S[k])
     work.celsius = temperature.celsius
     work.blind = temperature.age_s > tuning.OLDEST_TEMPERATURE_S and not math.isnan(work.celsius)
     ohm = work.ohm = esr_at(setup, accepted, work.celsius)

@@ -127,7 +127,7 @@ def factorise(info: Floats, mean: Floats, spread: Floats, pinned: int, upper: Fl
 def _substitute(upper: Floats, pinned: int, theta: Floats) -> None:
     for row in range(SIZE - 1, -1, -1):
         total = upper[row, SIZE]
-        for column in range(row + 1, SIZE):
+        for column in range(SIZE - 1, row, -1):  # the newest last, so that rows can overlap
             total -= upper[row, column] * theta[column]
         theta[row] = 0.0 if pinned >> row & 1 else total / upper[row, row]
     theta[SIZE] = -1.0

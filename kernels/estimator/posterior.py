@@ -162,6 +162,8 @@ def relax_until(setup: Setup, posterior: Posterior, now_s: float, missed_v: Floa
 @part
 def drift(setup: Setup, posterior: Posterior, variances: Floats) -> None:
     """The time update: a random step in each of the three directions."""
+    if not (variances[RESISTIVE] or variances[CAPACITIVE] or variances[OFFSET]):
+        return
     directions = zeros(3, SIDE)
     set_directions(setup, posterior, directions)
     for way in range(3):
@@ -236,10 +238,10 @@ def _project(setup: Setup, posterior: Posterior, window: Floats, fit: Fit) -> fl
     directions, pull, sums = zeros(3, SIDE), zeros(SIDE), zeros(4, 4)
     set_directions(setup, posterior, directions)
     for a in range(3):
-        multiply(window, directions[a], pull)
+        sums[a, a] = multiply(window, directions[a], pull)
         sums[a, 3] = sums[3, a] = pull[SIZE] - dot(pull, posterior.theta)
-        for b in range(3):
-            sums[a, b] = dot(pull, directions[b])
+        for b in range(a):
+            sums[a, b] = sums[b, a] = dot(pull, directions[b])
     for way in range(3):
         sweep(sums, way, 1 / (tuning.OFFSET_SPREAD if way == OFFSET else 2.0) ** 2)
     for way in range(3):

@@ -41,14 +41,17 @@ def discharge(
         for k in range(1, MODES + 1):
             now[k] = amps + keep[k] * (now[k] - amps)
         now[at.ELASTANCE] += amps * step_s
+        linear_v = rated_v
+        for k in range(BANK):
+            linear_v += theta[k] * now[k]
         for _ in range(2):  # u at the end of the step depends on the voltage there
             middle = u - fall_u / 2
             now[at.SLOPE] = before[at.SLOPE] + amps * step_s * middle
             now[at.CURVE] = before[at.CURVE] + amps * step_s * (middle * middle + fall_u**2 / 12)
             now[at.BEND] = before[at.BEND] + amps * step_s * middle * (middle**2 + fall_u**2 / 4)
             now[at.OHM_SLOPE] = amps * (u - fall_u)
-            volts = rated_v
-            for k in range(MEASURED):
+            volts = linear_v
+            for k in range(at.SLOPE, MEASURED):
                 volts += theta[k] * now[k]
             fall_u = u - ((volts - esr_ohm * amps) / rated_v - 0.75)
         u -= fall_u
