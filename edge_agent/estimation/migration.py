@@ -104,5 +104,12 @@ def from_format_5(old: Mapping[str, Any]) -> dict[str, Any]:
     return {**old, "tracks": tracks | {"discord": np.zeros(len(tracks["windows"]))}}
 
 
+def from_format_6(old: Mapping[str, Any]) -> dict[str, Any]:
+    """It did not weigh the charge that was counted wrongly."""
+    tracks = _fields(old["tracks"])
+    zeros = np.zeros(len(tracks["windows"]))
+    return {**old, "tracks": tracks | {"information": zeros, "miscount": zeros}}
+
+
 def _fields(rows: Any) -> dict[str, Any]:
     return rows if isinstance(rows, dict) else {name: rows[name] for name in rows.dtype.names}

@@ -18,7 +18,7 @@ from kernels.records import columns
 from kernels.screening.rails import lasting_rails_a
 from kernels.signal_path import State, renew
 
-FORMAT = 6
+FORMAT = 7
 _WHAT = "the saved estimate"
 _UPPER = np.triu_indices(SIDE)
 _STEPS_PER_ROOT = 16  # a byte holds the root of a chain's evidence: finely, if it is likely
@@ -34,7 +34,7 @@ _KEPT = {
     "hums": "size_v size_a",
     "tracks": "updated_at_s useful_at_s useful_windows blind_s shape_due support windows varied "
     "standing lag lag_variance scatter misfit step_s unseen_s sharp_windows locked noise_share "
-    "cold two_way retimed_until discord",
+    "cold two_way retimed_until discord information miscount",
     "posteriors": "theta origin_s peak_a scale_ohm scale_per_f esr_ohm elastance_per_f "
     "capacitance_f lag_s",
     "estimates": "capacitance_f esr_ohm",
@@ -70,6 +70,7 @@ def load(data: bytes, estimator: Estimator) -> None:
         else:
             evidence = -((arrays["evidence"] / _STEPS_PER_ROOT) ** 2)
         arrays = migration.from_format_5(arrays) if archive["format"] <= 5 else arrays
+        arrays = migration.from_format_6(arrays) if archive["format"] <= 6 else arrays
         saved, setup = arrays["setups"], columns(state.setups)
         if not np.allclose(saved["times_s"], setup["times_s"]):
             raise CapwatchError(f"{_WHAT} was made for another esr_frequency_hz")

@@ -102,7 +102,9 @@ def _capacitance(setup: Setup, track: Track, posterior: Posterior, known_f: floa
     if not (farads > 0 and below < tuning.WIDEST_CAPACITANCE**2):
         return vague_interval(farads, tuning.WIDEST_CAPACITANCE, known_f, setup.rated_f)
     # Noise adds, and the step to 25 °C multiplies, so each end takes the wider.
-    return _interval(farads, (below, 0.0), (0.0, variance))
+    _, low, high = _interval(farads, (below, 0.0), (0.0, variance))
+    # Errors in a regressor shrink its coefficient, however many windows there are: equation 15.
+    return farads, low / (1 + track.miscount / (track.information + 1e-30)), high
 
 
 @part

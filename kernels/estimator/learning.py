@@ -27,6 +27,7 @@ from kernels.estimator.posterior import (
 )
 from kernels.estimator.regressors import (
     ModeBank,
+    miscount_squares,
     whiten_current,
     whiten_voltage,
     window_information,
@@ -39,6 +40,7 @@ from kernels.estimator.tracking import (
     contest,
     follow,
     note_conditions,
+    note_miscount,
     note_window,
 )
 from kernels.intake.thermometers import Temperature
@@ -278,6 +280,9 @@ def learn(
     if not found & REFUSED:
         if note_window(track, fit, load):
             found, track.varied = found | USEFUL, track.varied or not at_plateau
+        matters = work.rows > tuning.CAPACITANCE_FLOOR * track.information  # a row leaves about 1
+        squares = miscount_squares(setup, rows, work.celsius, accepted.theta) if matters else 0.0
+        note_miscount(track, fit, squares, found & USEFUL > 0)
         track.blind_s *= not screen.loaded
         track.plateaus *= not at_plateau
         follow(setup, track, pair, work.window, work.rows, trial, fit)

@@ -25,9 +25,10 @@ from kernels.stack import zeros
 from kernels.tuning import MODES, RELAXATION_TIMES_S
 
 WIDTH = MEASURED + 1  # a row of regressors, then the voltage
-_GAIN, _SCALE = WIDTH, WIDTH + 1  # the level filter's, kept beside each row
+# The level filter's, kept beside each row. The last is the part of Q that the charge's doubt adds.
+_GAIN, _SCALE, _UNSEEN_V2 = WIDTH, WIDTH + 1, WIDTH + 2
 _TALL, _WIDE = 8, 4  # a tile of sums: it fits in the vector registers, and none waits for another
-ROW = max(WIDTH + 2, math.ceil(WIDTH / _TALL) * _TALL)
+ROW = max(WIDTH + 5, math.ceil(WIDTH / _TALL) * _TALL)
 _OF_CURRENT, _OF_VOLTAGE = at.SLOPE, WIDTH - at.SLOPE  # how many columns each gives
 
 
@@ -172,6 +173,7 @@ def whiten_current(
             gain, scale = level_v2 * weight, math.sqrt(weight)
             level_v2, useful = noise_v2 * gain, useful + 1
         rows[k, _GAIN], rows[k, _SCALE] = gain, scale
+        rows[k, _UNSEEN_V2] = elastance**2 * abs(point.unseen_c2 - before.unseen_c2)
         for column in range(_OF_CURRENT):
             innovation = raw[column] - level[column]
             level[column] += gain * innovation
@@ -231,3 +233,23 @@ def window_information(setup: Setup, rows: Matrix, celsius: float, info: Floats)
             info[row, column] = factor[row] * factor[column] * own[column]
         for column in range(MEASURED, SIDE):
             info[row, column] = factor[row] * factor[column] * own[int(origin[column])]
+
+
+@part
+def miscount_squares(setup: Setup, rows: Matrix, celsius: float, theta: Floats) -> float:
+    """The part of the residual's squares that is put down to charge that was counted wrongly.
+
+    The score is that of the disturbance smoother (Durbin and Koopman 2012, section 2.5).
+    """
+    origin, factor, weights = zeros(SIDE), zeros(SIDE), zeros(WIDTH)
+    temperature_map(setup, celsius, origin, factor)
+    for column in range(SIDE):
+        weights[int(origin[column])] += factor[column] * theta[column]
+    score_per_v = squares = 0.0
+    for k in range(rows.shape[0] - 1, 0, -1):
+        residual = 0.0
+        for column in range(WIDTH):
+            residual += weights[column] * rows[k, column]
+        score_per_v = rows[k, _SCALE] * residual + (1 - rows[k, _GAIN]) * score_per_v
+        squares += rows[k, _UNSEEN_V2] * score_per_v**2
+    return squares

@@ -65,6 +65,9 @@ class Track(Record):
     unseen_s: float  # how well the time of one step is known
     locked: float  # the log-odds that the load's steps keep time with the samples
     noise_share: float  # the current's noise over its size, squared, with what acts like it
+    # For each useful window of late: 1 over the variance of 1/C, and `miscount_squares`.
+    information: float
+    miscount: float
     cold: float  # the share of the ESR that was put down to temperature of late
     mean_a: float  # of the last window
     zero_a2: float  # the variance that the sensor's zero has gained since the last update
@@ -90,6 +93,13 @@ def note_conditions(track: Track, cold: float, noise_share: float) -> None:
     gain = max(tuning.RECENT_WEIGHT / 5, 1 / (1 + track.windows))
     track.cold += gain * (cold - track.cold)
     track.noise_share += gain * (noise_share - track.noise_share)
+
+
+@part
+def note_miscount(track: Track, fit: Fit, squares: float, useful: bool) -> None:
+    gain, information = tuning.RECENT_WEIGHT / 5, fit.weight / fit.variance[CAPACITIVE]
+    track.information += gain * (information - useful * track.information)
+    track.miscount += gain * (fit.weight * squares - useful * track.miscount)
 
 
 @part

@@ -320,7 +320,7 @@ def test_a_released_snapshot_keeps_its_estimate():
     assert (monitor.state, monitor.alarms) == ("good", [])
 
 
-@pytest.mark.parametrize("number", [2, 3, 4, 5])
+@pytest.mark.parametrize("number", [2, 3, 4, 5, 6])
 def test_a_snapshot_of_an_earlier_format_keeps_its_chain(number):
     parts = np.load(Path(__file__).with_name(f"snapshot_format_{number}.npz"))
     monitor, (cell, block) = Monitor(RATINGS), fine_log(100)
