@@ -17,7 +17,7 @@ from kernels.alignment.points import (
     set_knots,
     smooth_knots,
 )
-from kernels.alignment.refresh import Refresh, learn_refresh
+from kernels.alignment.refresh import Refresh, find_interpolation, learn_refresh, restore_steps
 from kernels.alignment.search import is_due, search
 from kernels.alignment.trial import Trial
 from kernels.arrays import Bools, Floats, Ints, Matrix
@@ -217,6 +217,8 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
     )
     points, rows = points[first:last], scratch.rows[: last - first]
     misled = state.sensors[0].misled or (rail_unknown and not math.isnan(screen.frozen.rail_v))
+    # Before a held current met its first short pulse, it may have missed some.
+    misled |= load.held and load.aliased and track.useful_windows < tuning.CONFIRMING_WINDOWS
     retracted = misled and retract(setup, track, pair[ACCEPTED])
 
     found = learn(
@@ -252,14 +254,18 @@ def take_window(
     currents = state.readings[width - 1 : intake.count * width : width]
     held = state.refreshes[width - 1]
     quantum_a = state.channels[width - 1].quantum
-    revised_s = learn_refresh(held, frames, currents, quantum_a)
+    revised_s = 0.0
+    if find_interpolation(held, frames, currents, tuning.CALM_PER_S * setup.typical_a):
+        restore_steps(frames, held.period_s)
+    else:
+        revised_s = learn_refresh(held, frames, currents, quantum_a)
     screen_current(
         setup, state.sensors[0], frames, currents, intake.first, (quantum_a, held.period_s),
         scratch.trusted, scratch.numbers, load,
     )  # fmt: skip
     load.faults |= SPIKES if spike_s > load.end_s - load.span_s - 2 * tuning.LONGEST_DELAY_S else 0
     missed = load.hidden_ripple, load.missed_a2
-    set_knots(frames, currents, scratch.trusted, held.period_s, load.step_s, missed, scratch.knots)
+    set_knots(frames, currents, scratch.trusted, held, load.step_s, missed, scratch.knots)
     assign_temperatures(thermometers, state.temperatures, load.span_s)
     faults, found, usable, loaded, one_way = 0, 0, False, False, False
     for cell in range(width - 1 if intake.count > 1 else 0):

@@ -105,10 +105,14 @@ def from_format_5(old: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def from_format_6(old: Mapping[str, Any]) -> dict[str, Any]:
-    """It did not weigh the charge that was counted wrongly."""
-    tracks = _fields(old["tracks"])
+    """It did not weigh the charge that was counted wrongly, and knew no interpolation."""
+    tracks, refreshes = _fields(old["tracks"]), _fields(old["refreshes"])
     zeros = np.zeros(len(tracks["windows"]))
-    return {**old, "tracks": tracks | {"information": zeros, "miscount": zeros}}
+    return {
+        **old,
+        "refreshes": refreshes | {"interpolated": np.zeros(len(refreshes["period_s"]), bool)},
+        "tracks": tracks | {"information": zeros, "miscount": zeros},
+    }
 
 
 def _fields(rows: Any) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from kernels.faults import CLIPPED, SPIKES
 from kernels.records import columns
 
 Baseline = tuple[float | None, float | None]  # a channel's capacitance and ESR
+_ROUGH_ESR = math.exp(1.96 * tuning.WIDEST_ESR / 2)  # half as vague as any that is published
 _BLIND_S = 300.0  # of load that could not be measured, after which a cell is not called good
 _BOTH_DIRECTIONS = 3
 _OF_TRACKS = "useful_at_s", "useful_windows", "blind_s", "retimed_until"
@@ -75,7 +76,8 @@ class Assessment:
             verdict, figures, windows = self.verdicts[index], all_figures[index], counts[index]
             trusted = sound or self.sensors.cause(index + 1, MISLEADING) is None
             trusted &= windows >= retimed[index]
-            if math.isnan(figures.capacitance_f + figures.esr_ohm):  # one figure checks the other
+            rough = not figures.esr_high_ohm < _ROUGH_ESR * figures.esr_ohm
+            if rough or math.isnan(figures.capacitance_f):  # one figure checks the other
                 trusted &= windows >= tuning.CONFIRMING_WINDOWS
             if windows < tuning.SETTLING_WINDOWS / 2:
                 directions = columns(state.screens)["directions"][index]

@@ -25,6 +25,13 @@ def _rise_a(frames: Table[Frame], k: int) -> float:
     return frames[k].current_a - frames[k - 1].current_a if 0 < k < frames.size else 0.0
 
 
+@inlined
+def _steepness_a(frames: Table[Frame], k: int) -> float:
+    """Less what lone samples add. A spike that comes after a filter says nothing of it."""
+    lone_a = frames[k].lone_a / frames[k].samples - frames[k - 1].lone_a / frames[k - 1].samples
+    return min(abs(_rise_a(frames, k)), abs(_rise_a(frames, k) - lone_a))
+
+
 @part
 def _end_of_edge(frames: Table[Frame], k: int, onward: int) -> int:
     """The first frame after k, or before it, into which the current does not rise as into k."""
@@ -103,7 +110,7 @@ def _end_of_pulse(frames: Table[Frame], first: int, end: int, step_a: float) -> 
 def sharpest_edge(frames: Table[Frame]) -> Edge:
     steepest, least_s = 1, tuning.LEAST_SMOOTHING_S
     for k in range(2, frames.size):
-        steepest = k if abs(_rise_a(frames, k)) > abs(_rise_a(frames, steepest)) else steepest
+        steepest = k if _steepness_a(frames, k) > _steepness_a(frames, steepest) else steepest
     first, end = _end_of_edge(frames, steepest, -1), _end_of_edge(frames, steepest, 1)
     noise_a = min(frames[max(first - 1, 0)].jitter_a, frames[min(end, frames.size - 1)].jitter_a)
     lag_s = _lag_s(frames, first, end, frames[first].current_a, noise_a)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 from kernels import tuning
+from kernels.alignment.refresh import Refresh
 from kernels.arrays import Bools
 from kernels.fractional import mode_step
 from kernels.intake.frames import Frame, Mean
@@ -50,7 +51,7 @@ def set_knots(
     frames: Table[Frame],
     readings: Table[Mean],
     trusted: Bools,
-    period_s: float,
+    refresh: Refresh,
     step_s: float,
     missed: tuple[float, float],
     knots: Table[Knot],
@@ -59,8 +60,9 @@ def set_knots(
 
     `missed` is what the samples may not show: a ripple's share, and the variance of pulses in A².
     """
-    age_s = max(period_s - step_s, 0.0) / 2
-    stretch = period_s / step_s if age_s else 1.0
+    period_s = refresh.period_s
+    age_s = max(period_s - step_s, 0.0) / 2 * (not refresh.interpolated)
+    stretch = period_s / step_s if period_s > step_s else 1.0
     unseen_c2, breaks = 0.0, 0
     for k in range(frames.size):
         frame, before, knot = frames[k], frames[max(k - 1, 0)], knots[k]

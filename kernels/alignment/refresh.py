@@ -1,4 +1,4 @@
-"""Finds a channel that is refreshed less often than it is sampled, so that it repeats itself."""
+"""Finds a channel that is refreshed less often than it is sampled: held, or joined by lines."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from kernels.records import Record, Table
 
 class Refresh(Record):
     period_s: float  # 0 if every frame has a new reading
+    interpolated: bool  # a program has drawn lines between the readings
 
 
 @part
@@ -55,3 +56,34 @@ def learn_refresh(
             return abs(change_s) / 2
         refresh.period_s += tuning.RECENT_WEIGHT * change_s
     return 0.0
+
+
+@part
+def find_interpolation(
+    refresh: Refresh, frames: Table[Frame], readings: Table[Mean], calm_a_per_s: float
+) -> bool:
+    """Noise turns a current at two readings in three. If lines join them, each turn is a corner.
+
+    So is each of a triangular load's, so only a current that is calmer than that counts.
+    """
+    turns, corners, span_s = 0, 0, 0.0
+    for k in range(frames.size):
+        frame, whole = frames[k], readings[k].samples == frames[k].samples  # we bridge a blank too
+        if whole and 0 < frame.jitter_a * frame.samples < calm_a_per_s * frame.span_s:
+            turns, corners = turns + frame.turns, corners + frame.corners
+            span_s += frame.span_s
+    if turns >= 2 * tuning.REFRESH_EVIDENCE:
+        gain = tuning.RECENT_WEIGHT if refresh.interpolated else 1.0
+        refresh.interpolated = corners > turns * tuning.CORNER_SHARES[int(refresh.interpolated)]
+        if refresh.interpolated:
+            refresh.period_s += gain * (2 / 3 * span_s / turns - refresh.period_s)
+    return refresh.interpolated
+
+
+@part
+def restore_steps(frames: Table[Frame], period_s: float) -> None:
+    """A line shares one change among many samples. Give it the weight that it had as one step."""
+    for k in range(frames.size):
+        shares = max(period_s * frames[k].samples / max(frames[k].span_s, 1e-9), 1.0)
+        frames[k].unseen_c2 *= shares
+        frames[k].jitter_a *= math.sqrt(shares)

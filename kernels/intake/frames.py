@@ -61,6 +61,7 @@ class Frame(Record):
     low_a: float
     high_a: float
     turns: int  # samples at which the current changes direction
+    corners: int  # those of them that end a straight line
     after_gap: bool
     clipped: bool  # so the device says
 
@@ -73,6 +74,7 @@ class Intake(Record):
     last_a: float  # stands in for a blank current
     last_change_a: float
     last_move_a: float  # the last change that was not 0
+    bent: int  # samples since one lay on the line between its neighbours
     charge_c: float
     edge_a: float  # the current where the open frame began
     frame_start_s: float
@@ -114,7 +116,7 @@ def add_current(
     sum_s, span_s, sum_a, sum_c = frame.time_s, frame.span_s, frame.current_a, frame.charge_c
     unseen_c2, jitter_a2, turns = frame.unseen_c2, frame.jitter_a, frame.turns
     low_a, high_a, lone_a = frame.low_a, frame.high_a, frame.lone_a
-    last_move_a = intake.last_move_a
+    last_move_a, bent, corners = intake.last_move_a, intake.bent, frame.corners
     for k in range(times_s.size):
         follows = abs(following[k]) <= largest_a
         if blank and follows:  # held, it would make the current late
@@ -131,14 +133,16 @@ def add_current(
         jitter_a2 += change_a * change_a
         lone_a += amps - min(max(amps, min(last_a, next_a)), max(last_a, next_a))
         low_a, high_a = min(low_a, amps), max(high_a, amps)
-        turns += change_a * last_move_a < 0
+        turned = change_a * last_move_a < 0
+        turns, corners = turns + turned, corners + (turned and bent < 2)
+        bent = 0 if abs(change_a - last_change_a) < tuning.SAME_FACTOR * size_a else bent + 1
         last_move_a = change_a if change_a else last_move_a
         before_s, last_a, last_change_a, amps = times_s[k], amps, change_a, next_a
     intake.last_a, intake.last_change_a, intake.charge_c = last_a, last_change_a, charge_c
     frame.time_s, frame.span_s, frame.current_a, frame.charge_c = sum_s, span_s, sum_a, sum_c
     frame.unseen_c2, frame.jitter_a, frame.turns = unseen_c2, jitter_a2, turns
     frame.low_a, frame.high_a, frame.lone_a = low_a, high_a, lone_a
-    intake.last_move_a = last_move_a
+    intake.last_move_a, intake.bent, frame.corners = last_move_a, bent, corners
     frame.samples += times_s.size
 
 
@@ -230,7 +234,7 @@ def open_frame(frame: Frame, readings: Table[Mean], after_gap: bool) -> None:
     frame.time_s = frame.span_s = frame.samples = frame.current_a = frame.charge_c = 0.0
     frame.slope_a_per_s = frame.unseen_c2 = frame.jitter_a = frame.lone_a = 0.0
     frame.low_a, frame.high_a = math.inf, -math.inf
-    frame.after_gap, frame.clipped, frame.turns = after_gap, False, 0
+    frame.after_gap, frame.clipped, frame.turns, frame.corners = after_gap, False, 0, 0
     for index in range(readings.size):
         reading = readings[index]
         reading.value = reading.time_s = reading.samples = reading.fresh_s = 0.0
