@@ -107,13 +107,25 @@ def _end_of_pulse(frames: Table[Frame], first: int, end: int, step_a: float) -> 
 
 
 @part
-def sharpest_edge(frames: Table[Frame]) -> Edge:
+def _is_spiked(frames: Table[Frame], first: int, end: int, step_a: float) -> bool:
+    """A lone sample cuts an edge short, or is all that there is of one."""
+    lone_a = 0.0
+    for k in range(max(first - 1, 0), min(end + 1, frames.size)):
+        lone_a = max(lone_a, abs(frames[k].lone_a) / frames[k].samples)
+    return lone_a > step_a / 4
+
+
+@part
+def sharpest_edge(frames: Table[Frame], known_s: float) -> Edge:
+    """`known_s` is the lag of the edges before."""
     steepest, least_s = 1, tuning.LEAST_SMOOTHING_S
     for k in range(2, frames.size):
         steepest = k if _steepness_a(frames, k) > _steepness_a(frames, steepest) else steepest
     first, end = _end_of_edge(frames, steepest, -1), _end_of_edge(frames, steepest, 1)
     noise_a = min(frames[max(first - 1, 0)].jitter_a, frames[min(end, frames.size - 1)].jitter_a)
     lag_s = _lag_s(frames, first, end, frames[first].current_a, noise_a)
+    if lag_s < known_s and _is_spiked(frames, first, end, _steepness_a(frames, steepest)):
+        return Edge(math.nan, 0.0, math.inf)
     # A record may begin just before a sharp step, but a slow one may have been under way.
     seen = end < frames.size and (first > 0 or (frames[0].after_gap and lag_s < least_s))
     middle_s, skewness = _moments(frames[first:end])

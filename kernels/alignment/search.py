@@ -187,7 +187,7 @@ def search(
         return
     if 0 < chain.range_a < tuning.FAINT_LOAD * range_a:
         chain.searches = 0  # what was searched may have been hum
-    edge = sharpest_edge(frames)
+    edge = sharpest_edge(frames, chain.edge_s)
     if not math.isnan(edge.lag_s):
         follow_edges(chain, edge)
         chain.pulse_per_s = chain.pulse_per_s if chain.searches else 1 / edge.width_s
