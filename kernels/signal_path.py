@@ -17,7 +17,7 @@ from kernels.alignment.points import (
     set_knots,
     smooth_knots,
 )
-from kernels.alignment.refresh import Refresh, find_interpolation, learn_refresh, restore_steps
+from kernels.alignment.refresh import Refresh, learn_refresh, restore_steps, use_corners
 from kernels.alignment.search import is_due, search
 from kernels.alignment.trial import Trial
 from kernels.arrays import Bools, Floats, Ints, Matrix
@@ -149,8 +149,9 @@ def _align(state: State, scratch: Scratch, cell: int) -> tuple[int, int, float, 
     count, width, channel = state.intakes[0].count, state.channels.size, state.channels[cell]
     frames, knots, points = scratch.frames[:count], scratch.knots[:count], scratch.points
     readings, refresh = state.readings[cell : count * width : width], state.refreshes[cell]
+    use_corners(refresh, channel.line, readings)
     revised_s = learn_refresh(refresh, frames, readings, channel.quantum)
-    count = list_voltages(frames, readings, refresh.period_s, channel.skew_s, points)
+    count = list_voltages(frames, readings, refresh, channel.skew_s, points)
     clipped = mark_clipped(points[:count], state.screens[cell].frozen.rail_v)
     setup, held_s = state.setups[0], state.refreshes[width - 1].period_s
     # A delay of less than a slow sample shows only at some of the steps.
@@ -254,11 +255,10 @@ def take_window(
     currents = state.readings[width - 1 : intake.count * width : width]
     held = state.refreshes[width - 1]
     quantum_a = state.channels[width - 1].quantum
-    revised_s = 0.0
-    if find_interpolation(held, frames, currents, tuning.CALM_PER_S * setup.typical_a):
+    use_corners(held, state.channels[width - 1].line, currents)
+    revised_s = learn_refresh(held, frames, currents, quantum_a)
+    if held.interpolated:
         restore_steps(frames, held.period_s)
-    else:
-        revised_s = learn_refresh(held, frames, currents, quantum_a)
     screen_current(
         setup, state.sensors[0], frames, currents, intake.first, (quantum_a, held.period_s),
         scratch.trusted, scratch.numbers, load,

@@ -37,7 +37,9 @@ OLDEST_TEMPERATURE_S = 300.0  # a cell's temperature holds about that long
 LONGEST_REFRESH_S = 2.5  # meters on CAN, Modbus and radio links refresh within it
 REFRESH_EVIDENCE = 3  # changes in one window that show a period, or that there is none
 CALM_PER_S = 0.03  # of typical: what noise moves between two slow readings, and few loads
-CORNER_SHARES = (0.75, 0.5)  # of its turns, to find lines in a current and to keep: noise has 0.1
+IN_LINE = 1e-6  # of a sample's change: what rounded timestamps leave of a straight line
+LINES_EVERY_S = 300.0  # looking for them costs a quarter more, and a log has them throughout
+LINE_EVIDENCE = 8  # corners; for a coarse sensor, each one more is a quarter as likely
 LONGEST_DELAY_S = 1.1  # a little more than a slow link's second
 DELAY_STEP_S = 0.05  # a cell's own fast pores blur anything finer
 # The current's edges show its own filter more finely than a cell's pores let the voltage's be seen.

@@ -105,14 +105,10 @@ def from_format_5(old: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def from_format_6(old: Mapping[str, Any]) -> dict[str, Any]:
-    """It did not weigh the charge that was counted wrongly, and knew no interpolation."""
-    tracks, refreshes = _fields(old["tracks"]), _fields(old["refreshes"])
+    """It did not weigh the charge that was counted wrongly."""
+    tracks = _fields(old["tracks"])
     zeros = np.zeros(len(tracks["windows"]))
-    return {
-        **old,
-        "refreshes": refreshes | {"interpolated": np.zeros(len(refreshes["period_s"]), bool)},
-        "tracks": tracks | {"information": zeros, "miscount": zeros},
-    }
+    return {**old, "tracks": tracks | {"information": zeros, "miscount": zeros}}
 
 
 def _fields(rows: Any) -> dict[str, Any]:

@@ -25,7 +25,7 @@ _STEPS_PER_ROOT = 16  # a byte holds the root of a chain's evidence: finely, if 
 # The fields that outlast a restart, for each table of `State`, and for the screens' hum.
 _KEPT = {
     "setups": "times_s wiring_ohm test_a esr_rad_per_s",
-    "refreshes": "period_s interpolated",
+    "refreshes": "period_s",
     "chains": "delay_s smoothing_s by_mean variance_s2 longer_s2 edge_s edge_skewness "
     "pulse_per_s searches range_a used_s",
     "sensors": "rails_a",

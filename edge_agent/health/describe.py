@@ -119,6 +119,9 @@ class Description:
         if verdict.state == UNKNOWN and (cause := assessment.sensors.cause(index + 1)):
             return cause
         seldom = f"the samples are {step_s:.3g} s apart, too far to show"
+        if load.held:
+            period_s = self._estimator.state.refreshes[self._estimator.cells].period_s
+            seldom = f"the current is refreshed every {period_s:.2g} s, too seldom to show"
         slow = (
             verdict.state == UNKNOWN and step_s > tuning.SLOW_STEP_S and math.isnan(figures.esr_ohm)
         )

@@ -27,9 +27,10 @@ def _rise_a(frames: Table[Frame], k: int) -> float:
 
 @inlined
 def _steepness_a(frames: Table[Frame], k: int) -> float:
-    """Less what lone samples add. A spike that comes after a filter says nothing of it."""
+    """Without a lone sample that is nearly all of it: a spike says nothing of a filter."""
     lone_a = frames[k].lone_a / frames[k].samples - frames[k - 1].lone_a / frames[k - 1].samples
-    return min(abs(_rise_a(frames, k)), abs(_rise_a(frames, k) - lone_a))
+    whole_a, rest_a = abs(_rise_a(frames, k)), abs(_rise_a(frames, k) - lone_a)
+    return rest_a if rest_a < whole_a / 4 else whole_a
 
 
 @part
@@ -107,16 +108,18 @@ def _end_of_pulse(frames: Table[Frame], first: int, end: int, step_a: float) -> 
 
 
 @part
-def _is_spiked(frames: Table[Frame], first: int, end: int, step_a: float) -> bool:
-    """A lone sample cuts an edge short, or is all that there is of one."""
+def _is_spiked(frames: Table[Frame], first: int, end: int, steepest: int) -> bool:
+    """A lone sample cuts an edge short, or is all there is of one. A pulse's tip has flanks."""
     lone_a = 0.0
     for k in range(max(first - 1, 0), min(end + 1, frames.size)):
-        lone_a = max(lone_a, abs(frames[k].lone_a) / frames[k].samples)
-    return lone_a > step_a / 4
+        flank_a = min(frames[max(k - 2, 0)].jitter_a, frames[min(k + 2, frames.size - 1)].jitter_a)
+        if abs(frames[k].lone_a) > flank_a:
+            lone_a = max(lone_a, abs(frames[k].lone_a) / frames[k].samples)
+    return lone_a > _steepness_a(frames, steepest) / 4
 
 
 @part
-def sharpest_edge(frames: Table[Frame], known_s: float) -> Edge:
+def sharpest_edge(frames: Table[Frame], known_s: float = 0.0) -> Edge:
     """`known_s` is the lag of the edges before."""
     steepest, least_s = 1, tuning.LEAST_SMOOTHING_S
     for k in range(2, frames.size):
@@ -124,14 +127,13 @@ def sharpest_edge(frames: Table[Frame], known_s: float) -> Edge:
     first, end = _end_of_edge(frames, steepest, -1), _end_of_edge(frames, steepest, 1)
     noise_a = min(frames[max(first - 1, 0)].jitter_a, frames[min(end, frames.size - 1)].jitter_a)
     lag_s = _lag_s(frames, first, end, frames[first].current_a, noise_a)
-    if lag_s < known_s and _is_spiked(frames, first, end, _steepness_a(frames, steepest)):
-        return Edge(math.nan, 0.0, math.inf)
     # A record may begin just before a sharp step, but a slow one may have been under way.
     seen = end < frames.size and (first > 0 or (frames[0].after_gap and lag_s < least_s))
     middle_s, skewness = _moments(frames[first:end])
     back = _end_of_pulse(frames, first, end, _rise_a(frames, steepest))
     if not (back and seen):
         known = seen or lag_s > tuning.SLOWEST_EDGE_S
+        known &= lag_s >= known_s or not _is_spiked(frames, first, end, steepest)
         return Edge(lag_s if known else math.nan, skewness, math.inf)
     # The pulse cuts its own rise short, but its end shows all of a first-order filter. After a rise
     # that is surely sharp, a slow end is a charger's taper.

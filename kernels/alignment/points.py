@@ -143,12 +143,12 @@ def smooth_knots(
 def list_voltages(
     frames: Table[Frame],
     readings: Table[Mean],
-    period_s: float,
+    refresh: Refresh,
     skew_s: float,
     points: Table[Point],
 ) -> int:
     """One cell's readings, of which a repeated one is a missing one. Returns their number."""
-    count, changed_s = 0, frames[0].time_s
+    count, changed_s, period_s = 0, frames[0].time_s, refresh.period_s
     for k in range(frames.size):
         reading, point = readings[k], points[count]
         point.read_s, point.volts = reading.time_s, reading.value
@@ -156,6 +156,8 @@ def list_voltages(
         if period_s and reading.changes:
             point.read_s = changed_s = reading.fresh_s
             point.volts = reading.fresh_value
+        elif period_s and refresh.interpolated:
+            continue
         elif period_s:  # once it has been refreshed twice to no effect, the reading was true
             point.read_s -= period_s
             if point.read_s < max(changed_s, points[count - 1].read_s if count else 0.0) + period_s:

@@ -6,6 +6,7 @@ import math
 
 from kernels import tuning
 from kernels.intake.frames import Frame, Mean
+from kernels.intake.lines import Line
 from kernels.jit import part
 from kernels.records import Record, Table
 
@@ -13,6 +14,17 @@ from kernels.records import Record, Table
 class Refresh(Record):
     period_s: float  # 0 if every frame has a new reading
     interpolated: bool  # a program has drawn lines between the readings
+
+
+@part
+def use_corners(refresh: Refresh, line: Line, readings: Table[Mean]) -> None:
+    """If the channel is interpolated, only its corners count as changes."""
+    refresh.interpolated = line.drawn
+    for k in range(readings.size if refresh.interpolated else 0):
+        reading = readings[k]
+        reading.changes = reading.corner.time_s > 0
+        if reading.changes:
+            reading.fresh_value, reading.fresh_s = reading.corner.value, reading.corner.time_s
 
 
 @part
@@ -56,28 +68,6 @@ def learn_refresh(
             return abs(change_s) / 2
         refresh.period_s += tuning.RECENT_WEIGHT * change_s
     return 0.0
-
-
-@part
-def find_interpolation(
-    refresh: Refresh, frames: Table[Frame], readings: Table[Mean], calm_a_per_s: float
-) -> bool:
-    """Noise turns a current at two readings in three. If lines join them, each turn is a corner.
-
-    So is each of a triangular load's, so only a current that is calmer than that counts.
-    """
-    turns, corners, span_s = 0, 0, 0.0
-    for k in range(frames.size):
-        frame, whole = frames[k], readings[k].samples == frames[k].samples  # we bridge a blank too
-        if whole and 0 < frame.jitter_a * frame.samples < calm_a_per_s * frame.span_s:
-            turns, corners = turns + frame.turns, corners + frame.corners
-            span_s += frame.span_s
-    if turns >= 2 * tuning.REFRESH_EVIDENCE:
-        gain = tuning.RECENT_WEIGHT if refresh.interpolated else 1.0
-        refresh.interpolated = corners > turns * tuning.CORNER_SHARES[int(refresh.interpolated)]
-        if refresh.interpolated:
-            refresh.period_s += gain * (2 / 3 * span_s / turns - refresh.period_s)
-    return refresh.interpolated
 
 
 @part

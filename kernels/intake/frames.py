@@ -13,6 +13,7 @@ import numpy as np
 
 from kernels import tuning
 from kernels.arrays import Floats
+from kernels.intake.lines import Corner, Line, follow_line
 from kernels.jit import inlined, part
 from kernels.records import Record, Table
 from kernels.settings import Setup
@@ -33,6 +34,7 @@ class Meter(Record):
     failed_s: float = -math.inf  # when it last gave a lone 0
     quantum: float = _HUGE  # the smallest change seen
     skew_s: float  # as the source states it
+    line: Line
 
 
 class Mean(Record):
@@ -46,6 +48,7 @@ class Mean(Record):
     changes: int  # samples that differ from the one before
     fresh_value: float  # the last of those
     fresh_s: float
+    corner: Corner  # the last, if the channel is interpolated
 
 
 class Frame(Record):
@@ -61,7 +64,6 @@ class Frame(Record):
     low_a: float
     high_a: float
     turns: int  # samples at which the current changes direction
-    corners: int  # those of them that end a straight line
     after_gap: bool
     clipped: bool  # so the device says
 
@@ -74,10 +76,10 @@ class Intake(Record):
     last_a: float  # stands in for a blank current
     last_change_a: float
     last_move_a: float  # the last change that was not 0
-    bent: int  # samples since one lay on the line between its neighbours
     charge_c: float
     edge_a: float  # the current where the open frame began
     frame_start_s: float
+    looked_s: float = -math.inf  # when the last look for interpolation began
     first: int  # the window's first frame; those before it are carried over
     count: int  # closed frames; the next one is open
     full: bool
@@ -116,7 +118,7 @@ def add_current(
     sum_s, span_s, sum_a, sum_c = frame.time_s, frame.span_s, frame.current_a, frame.charge_c
     unseen_c2, jitter_a2, turns = frame.unseen_c2, frame.jitter_a, frame.turns
     low_a, high_a, lone_a = frame.low_a, frame.high_a, frame.lone_a
-    last_move_a, bent, corners = intake.last_move_a, intake.bent, frame.corners
+    last_move_a = intake.last_move_a
     for k in range(times_s.size):
         follows = abs(following[k]) <= largest_a
         if blank and follows:  # held, it would make the current late
@@ -133,16 +135,14 @@ def add_current(
         jitter_a2 += change_a * change_a
         lone_a += amps - min(max(amps, min(last_a, next_a)), max(last_a, next_a))
         low_a, high_a = min(low_a, amps), max(high_a, amps)
-        turned = change_a * last_move_a < 0
-        turns, corners = turns + turned, corners + (turned and bent < 2)
-        bent = 0 if abs(change_a - last_change_a) < tuning.SAME_FACTOR * size_a else bent + 1
+        turns += change_a * last_move_a < 0
         last_move_a = change_a if change_a else last_move_a
         before_s, last_a, last_change_a, amps = times_s[k], amps, change_a, next_a
     intake.last_a, intake.last_change_a, intake.charge_c = last_a, last_change_a, charge_c
     frame.time_s, frame.span_s, frame.current_a, frame.charge_c = sum_s, span_s, sum_a, sum_c
     frame.unseen_c2, frame.jitter_a, frame.turns = unseen_c2, jitter_a2, turns
     frame.low_a, frame.high_a, frame.lone_a = low_a, high_a, lone_a
-    intake.last_move_a, intake.bent, frame.corners = last_move_a, bent, corners
+    intake.last_move_a = last_move_a
     frame.samples += times_s.size
 
 
@@ -153,14 +153,15 @@ def add_reading(
     start_s: float,
     times_s: Floats,
     following: Floats,
-    bounds: tuple[float, float],
+    bounds: tuple[float, float, float],
 ) -> None:
     """Leaves the last of `following` held.
 
     Many drivers give exactly 0 for a failed read, so a lone 0 counts as blank. `bounds` are what
-    its neighbours must exceed for that, and the largest size of a usable reading.
+    its neighbours must exceed for that, the largest size of a usable reading, and `calm_per_s`.
     """
-    value, last, quantum, (least, largest) = channel.held, channel.last, channel.quantum, bounds
+    value, last, quantum = channel.held, channel.last, channel.quantum
+    (least, largest, calm_per_s), followed = bounds, channel.line.followed
     total, total_s, changes = mean.value, mean.time_s, mean.changes
     newest, fresh, blanks = -1, -1, 0
     mean.impossible |= channel.impossible
@@ -174,6 +175,8 @@ def add_reading(
             changed = int(change > tuning.SAME_READING)
             changes, fresh = changes + changed, k if changed else fresh
             quantum = min(quantum, change + _UNLESS_CHANGED[changed])
+            if followed:
+                follow_line(channel.line, value, times_s[k], calm_per_s, mean.corner)
         else:
             blanks += 1
             mean.impossible |= math.isfinite(value)
@@ -194,8 +197,12 @@ def recent_value(channel: Meter, now_s: float) -> float:
 
 @part
 def close_readings(intake: Intake, channels: Table[Meter], readings: Table[Mean]) -> None:
+    if intake.frame_start_s > intake.looked_s + tuning.LINES_EVERY_S:
+        intake.looked_s = intake.frame_start_s
+    looking = intake.frame_start_s < intake.looked_s + 2 * tuning.WINDOW_S
     for index in range(channels.size):
-        reading = readings[index]
+        reading, line = readings[index], channels[index].line
+        line.followed = looking or line.evidence > 0
         if reading.samples:
             channels[index].frame_mean = reading.value = reading.value / reading.samples
             reading.time_s = intake.frame_start_s + reading.time_s / reading.samples
@@ -234,11 +241,11 @@ def open_frame(frame: Frame, readings: Table[Mean], after_gap: bool) -> None:
     frame.time_s = frame.span_s = frame.samples = frame.current_a = frame.charge_c = 0.0
     frame.slope_a_per_s = frame.unseen_c2 = frame.jitter_a = frame.lone_a = 0.0
     frame.low_a, frame.high_a = math.inf, -math.inf
-    frame.after_gap, frame.clipped, frame.turns, frame.corners = after_gap, False, 0, 0
+    frame.after_gap, frame.clipped, frame.turns = after_gap, False, 0
     for index in range(readings.size):
         reading = readings[index]
         reading.value = reading.time_s = reading.samples = reading.fresh_s = 0.0
-        reading.changes = 0
+        reading.changes, reading.corner.time_s = 0, 0.0
         reading.impossible = reading.bypassed = False
 
 

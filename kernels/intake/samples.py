@@ -58,7 +58,7 @@ def _add_voltages(
     voltage_v: Matrix,
     scratch_v: Floats,
 ) -> None:
-    bounds_v = tuning.NEAR_ZERO * setup.rated_v, tuning.HIGHEST_VOLTAGE * setup.rated_v
+    bounds_v = tuning.NEAR_ZERO * setup.rated_v, tuning.HIGHEST_VOLTAGE * setup.rated_v, math.inf
     for cell in range(channels.size - 1):
         following_v = voltage_v[:, cell]
         if setup.taps:
@@ -131,6 +131,7 @@ def take_samples(
     # A short circuit gives no more, unless the rated ESR is far too high.
     largest_a = max(setup.rated_v / setup.rated_ohm, 10 * setup.typical_a)
     step_a = tuning.SMALL_CURRENT * setup.typical_a
+    bounds_a = math.inf, largest_a, tuning.CALM_PER_S * setup.typical_a
     span_s, times_s, scratch_v = 0.999 * setup.frame_s, zeros(_LONGEST_RUN), zeros(_LONGEST_RUN)
     row = start
     while row < rows:
@@ -174,7 +175,7 @@ def take_samples(
         else:
             run_s, before_s = times_s[: end - row], now_s if after_gap else before_s
             add_current(intake, frame, before_s, run_s, current.held, run_a, largest_a)
-            add_reading(current, means[width - 1], start_s, run_s, run_a, (math.inf, largest_a))
+            add_reading(current, means[width - 1], start_s, run_s, run_a, bounds_a)
             _add_voltages(setup, channels, means, start_s, run_s, run_v, scratch_v)
         # Where the frame has no blank, only the row that is now held remains in doubt.
         whole = means[0].samples == means[width - 1].samples == frame.samples

@@ -27,6 +27,13 @@ def _held(x, t, rng):
     return x[np.searchsorted(refresh, refresh)]
 
 
+def _interpolated(x, t, rng):
+    """Read seldom, and put on the other channel's timestamps by a program that merged the two."""
+    period_s = rng.uniform(0.25, 1)
+    read_s = np.arange(rng.uniform(0, period_s), t[-1], period_s)
+    return np.interp(t, read_s, np.interp(read_s, t, x))
+
+
 def _add_current(log, amps):
     """So fast that it meets only the resistance outside the pores."""
     log.i, log.v = log.i + amps, log.v + 0.65 * log.truth[1] * amps
@@ -194,11 +201,12 @@ def held_current(log, rng):
     log.i = _held(log.i, log.t, rng)
 
 
+def interpolated_voltage(log, rng):
+    log.v = _interpolated(log.v, log.t, rng)
+
+
 def interpolated_current(log, rng):
-    """Read seldom, and put on the voltage's timestamps by a program that merged the two."""
-    period_s = rng.uniform(0.25, 1)
-    read_s = np.arange(rng.uniform(0, period_s), log.t[-1], period_s)
-    log.i = np.interp(log.t, read_s, np.interp(read_s, log.t, log.i))
+    log.i = _interpolated(log.i, log.t, rng)
 
 
 def blanks(log, rng):
@@ -265,7 +273,8 @@ DIGITAL = {
     auto_ranged: set(),
     held_voltage: {"sensor_skew"},
     held_current: {"sensor_skew"},
-    interpolated_current: {"sensor_skew", "poor_fit"},  # it cuts the corners of short pulses
+    interpolated_voltage: {"sensor_skew", "poor_fit"},  # it cuts the corners of short pulses
+    interpolated_current: {"sensor_skew", "poor_fit"},
     failed_reads: {"sensor_spikes"},
     blanks: set(),
     jittered_stamps: set(),

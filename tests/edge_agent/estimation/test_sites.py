@@ -157,6 +157,7 @@ def test_what_makes_a_cell_look_better_is_taken_out_or_stated(seed, kind, errors
 def test_loads_that_contradict_one_another_earn_no_verdict_even_after_a_restart(seed):
     """The current misses most of each burst, and now and then a few bursts agree by chance."""
     log = sites.draw(seed, ["interpolated_current"])
+    log.i = log.i.round(3 - int(np.floor(np.log10(log.peak_a))))  # which hides the interpolation
     log.restart_every = 20
     documents = list(log.documents())
     assert {each["state"] for each in documents} == {"unknown"}
