@@ -210,7 +210,8 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
 
     width = state.channels.size
     readings = state.readings[cell : intake.count * width : width]
-    impossible = is_impossible(readings[intake.first :])
+    blanks = end < intake.count  # or each frame has given a point
+    impossible = blanks and is_impossible(readings[intake.first :])
     rail_unknown = math.isnan(screen.frozen.rail_v)
     sensor = state.channels[cell].quantum, state.refreshes[cell].period_s, impossible
     first, last = screen_voltage(
@@ -233,7 +234,7 @@ def _take_cell(state: State, scratch: Scratch, cell: int, revised_s: float) -> N
         note_voltage(setup, state.usages[cell], points, screen.mean_v)
 
     faults = intake.faults | load.faults | screen.faults | faults_of(track, screen.loaded)
-    faults |= missing_fault(state.frames[: intake.count], readings)
+    faults |= missing_fault(state.frames[: intake.count], readings) if blanks else 0
     faults |= CLIPPED if clipped or found & LOOKS_CLIPPED else 0
     faults |= SPIKES if state.channels[cell].failed_s > load.end_s - load.span_s else 0
     faults |= NO_TEMPERATURE if temperature.age_s > tuning.THERMOMETER_PATIENCE_S else 0

@@ -11,6 +11,7 @@ from kernels.screening.current import Excitation
 from kernels.settings import Setup
 
 _MOST_HALVINGS = 6.0  # so that one wild frame cannot outweigh hours
+_STRIDE = 7  # points: the exponential is costly, and its mean is taken over hours
 
 
 class Usage(Record):
@@ -30,7 +31,7 @@ class Usage(Record):
 def note_voltage(setup: Setup, usage: Usage, points: Table[Point], mean_v: float) -> None:
     """The pace of ageing is 1 at rated voltage. It is exponential, so the mean would not do."""
     total, count = 0.0, 0
-    for k in range(0, points.size, 4):
+    for k in range(0, points.size, _STRIDE):
         halvings = (points[k].volts - setup.rated_v) / setup.halving_v
         total, count = total + math.exp(math.log(2) * min(halvings, _MOST_HALVINGS)), count + 1
     usage.mean_v, usage.mean_pace = mean_v, total / max(count, 1)

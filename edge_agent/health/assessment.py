@@ -14,7 +14,7 @@ from edge_agent.config.monitor import Limits, Ratings
 from edge_agent.estimation.estimator import Estimator, Figures
 from edge_agent.health.alarms import FAILURES, MISLEADING, OperatingAlarms, SensorAlarms
 from edge_agent.health.leakage import Leakage
-from edge_agent.health.verdict import Evidence, Scale, Verdict
+from edge_agent.health.verdict import GOOD_PERCENT, Evidence, Scale, Verdict
 from kernels import tuning
 from kernels.estimator.learning import ACTIVE, RETRACTED, SOLVED
 from kernels.faults import CLIPPED, SPIKES
@@ -55,8 +55,9 @@ class Assessment:
             for index in np.flatnonzero(columns(estimator.state.tracks)["useful_windows"] <= 1):
                 old = self.verdicts[index]
                 self.verdicts[index] = Verdict(old.capacitance, old.esr, failed_at=old.failed_at)
-        findings = enumerate(estimator.state.findings.tolist())
-        news = {index for index, bits in findings if bits & SOLVED or not bits}
+        findings, news = estimator.state.findings.tolist(), set[int]()
+        if found & SOLVED or 0 in findings:
+            news = {index for index, bits in enumerate(findings) if bits & SOLVED or not bits}
         if cells := news | self._undecided:
             self.judge(estimator, cells)
         self.judge_slow_alarms(now_s, leakage)
@@ -76,8 +77,7 @@ class Assessment:
             verdict, figures, windows = self.verdicts[index], all_figures[index], counts[index]
             trusted = sound or self.sensors.cause(index + 1, MISLEADING) is None
             trusted &= windows >= retimed[index]
-            rough = not figures.esr_high_ohm < _ROUGH_ESR * figures.esr_ohm
-            if rough or math.isnan(figures.capacitance_f):  # one figure checks the other
+            if math.isnan(figures.capacitance_f + figures.esr_ohm):  # one figure checks the other
                 trusted &= windows >= tuning.CONFIRMING_WINDOWS
             if windows < tuning.SETTLING_WINDOWS / 2:
                 directions = columns(state.screens)["directions"][index]
@@ -88,6 +88,9 @@ class Assessment:
             first = vague and windows <= 1 and now_s - seen_s < tuning.WINDOW_S / 2
             if windows < tuning.CONFIRMING_WINDOWS and not sound:  # what slipped through may be all
                 first |= self.sensors.cause(index + 1, SPIKES | CLIPPED) is not None
+            rough = figures.esr_high_ohm > _ROUGH_ESR * figures.esr_ohm
+            if windows < tuning.CONFIRMING_WINDOWS and rough:  # it cannot blame the cell yet
+                first |= verdict.esr.percent(figures.esr_low_ohm) < GOOD_PERCENT
             evidence = Evidence(windows, failed, blind_s[index] >= _BLIND_S, first)
             verdict.update(figures, now_s, trusted, evidence)
             if verdict.wanted != verdict.state or first or not trusted:

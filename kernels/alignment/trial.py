@@ -115,6 +115,8 @@ def _sum_changes(
     before_a = corners_a2 = 0.0
     total = zeros(_SIDE, _SIDE)  # local, so that it lives in registers
     for index in range(points.size):
+        if points[index].broken and points[min(index + 1, points.size - 1)].broken:
+            continue
         for column in range(_SIDE):
             change[column] = -now[column]
         k = set_columns(knots, filtered, points, index, delay_s, k, now)

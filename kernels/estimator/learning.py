@@ -27,6 +27,7 @@ from kernels.estimator.posterior import (
 )
 from kernels.estimator.regressors import (
     ModeBank,
+    fade_missed,
     miscount_squares,
     whiten_current,
     whiten_voltage,
@@ -50,7 +51,6 @@ from kernels.screening.current import Excitation
 from kernels.screening.voltage import Screen
 from kernels.settings import Setup
 from kernels.stack import zeros
-from kernels.tuning import RELAXATION_TIMES_S
 
 # What the estimator finds in a window, as bits.
 ACTIVE, SOLVED, USEFUL, REFUSED, CHANGED, LOOKS_CLIPPED, RETRACTED = 1, 2, 4, 8, 16, 32, 64
@@ -242,9 +242,7 @@ def learn(
         track.blind_s += load.span_s * (load.heavy or screen.moved)
         return 0
     accepted, fit = pair[ACCEPTED], work.fit
-    for k in range(RELAXATIONS):
-        if bank.missed_v[k]:
-            bank.missed_v[k] *= math.exp(-load.span_s / RELAXATION_TIMES_S[k])
+    fade_missed(bank, load.span_s)
     work.celsius = temperature.celsius
     work.blind = temperature.age_s > tuning.OLDEST_TEMPERATURE_S and not math.isnan(work.celsius)
     ohm = work.ohm = esr_at(setup, accepted, work.celsius)

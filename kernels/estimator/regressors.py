@@ -28,7 +28,8 @@ WIDTH = MEASURED + 1  # a row of regressors, then the voltage
 # The level filter's, kept beside each row. The last is the part of Q that the charge's doubt adds.
 _GAIN, _SCALE, _UNSEEN_V2 = WIDTH, WIDTH + 1, WIDTH + 2
 _TALL, _WIDE = 8, 4  # a tile of sums: it fits in the vector registers, and none waits for another
-ROW = max(WIDTH + 5, math.ceil(WIDTH / _TALL) * _TALL)
+_SUMS = math.ceil(WIDTH / _TALL) * _TALL
+ROW = math.ceil((_UNSEEN_V2 + 1) / _WIDE) * _WIDE
 _OF_CURRENT, _OF_VOLTAGE = at.SLOPE, WIDTH - at.SLOPE  # how many columns each gives
 
 
@@ -80,6 +81,13 @@ def _limit_missed(bank: ModeBank, points: Table[Point], noise_v: float, elastanc
         rate_v_per_s = min(rate_v_per_s, rate)
     for k in range(RELAXATIONS):
         bank.missed_v[k] = min(bank.missed_v[k], rate_v_per_s * RELAXATION_TIMES_S[k])
+
+
+@part
+def fade_missed(bank: ModeBank, span_s: float) -> None:
+    for k in range(RELAXATIONS):
+        if bank.missed_v[k]:
+            bank.missed_v[k] *= math.exp(-span_s / RELAXATION_TIMES_S[k])
 
 
 @inlined
@@ -209,20 +217,20 @@ def whiten_voltage(
 @inlined
 def _sum_tile(rows: Matrix, top: int, left: int, sums: Floats) -> None:
     """One tile of rowsᵀ·rows, and its mirror image."""
-    tile = zeros(_TALL, _WIDE)
+    tile = zeros(_WIDE, _TALL)  # vectors along its longer side take fewer loads
     for k in range(rows.shape[0]):
-        for a in range(_TALL):
-            for b in range(_WIDE):
-                tile[a, b] += rows[k, top + a] * rows[k, left + b]
+        for b in range(_WIDE):
+            for a in range(_TALL):
+                tile[b, a] += rows[k, top + a] * rows[k, left + b]
     for a in range(_TALL):
         for b in range(_WIDE):
-            sums[top + a, left + b] = sums[left + b, top + a] = tile[a, b]
+            sums[top + a, left + b] = sums[left + b, top + a] = tile[b, a]
 
 
 @part
 def window_information(setup: Setup, rows: Matrix, celsius: float, info: Floats) -> None:
     """rowsᵀ·rows, with the temperature terms added."""
-    sums, origin, factor = zeros(ROW, ROW), zeros(SIDE), zeros(SIDE)
+    sums, origin, factor = zeros(_SUMS, _SUMS), zeros(SIDE), zeros(SIDE)
     for top in range(0, WIDTH, _TALL):
         for left in range(0, top + _TALL, _WIDE):
             _sum_tile(rows, top, left, sums)

@@ -79,7 +79,7 @@ class Intake(Record):
     charge_c: float
     edge_a: float  # the current where the open frame began
     frame_start_s: float
-    looked_s: float = -math.inf  # when the last look for interpolation began
+    windows: int  # since the start
     first: int  # the window's first frame; those before it are carried over
     count: int  # closed frames; the next one is open
     full: bool
@@ -150,7 +150,7 @@ def add_current(
 def add_reading(
     channel: Meter,
     mean: Mean,
-    start_s: float,
+    intake: Intake,
     times_s: Floats,
     following: Floats,
     bounds: tuple[float, float, float],
@@ -161,7 +161,8 @@ def add_reading(
     its neighbours must exceed for that, the largest size of a usable reading, and `calm_per_s`.
     """
     value, last, quantum = channel.held, channel.last, channel.quantum
-    (least, largest, calm_per_s), followed = bounds, channel.line.followed
+    (least, largest, calm_per_s), start_s = bounds, intake.frame_start_s
+    looking = intake.windows % tuning.LINES_EVERY < tuning.FAULT_WINDOWS
     total, total_s, changes = mean.value, mean.time_s, mean.changes
     newest, fresh, blanks = -1, -1, 0
     mean.impossible |= channel.impossible
@@ -175,7 +176,7 @@ def add_reading(
             changed = int(change > tuning.SAME_READING)
             changes, fresh = changes + changed, k if changed else fresh
             quantum = min(quantum, change + _UNLESS_CHANGED[changed])
-            if followed:
+            if looking or channel.line.evidence:
                 follow_line(channel.line, value, times_s[k], calm_per_s, mean.corner)
         else:
             blanks += 1
@@ -197,12 +198,8 @@ def recent_value(channel: Meter, now_s: float) -> float:
 
 @part
 def close_readings(intake: Intake, channels: Table[Meter], readings: Table[Mean]) -> None:
-    if intake.frame_start_s > intake.looked_s + tuning.LINES_EVERY_S:
-        intake.looked_s = intake.frame_start_s
-    looking = intake.frame_start_s < intake.looked_s + 2 * tuning.WINDOW_S
     for index in range(channels.size):
-        reading, line = readings[index], channels[index].line
-        line.followed = looking or line.evidence > 0
+        reading = readings[index]
         if reading.samples:
             channels[index].frame_mean = reading.value = reading.value / reading.samples
             reading.time_s = intake.frame_start_s + reading.time_s / reading.samples
@@ -260,3 +257,4 @@ def next_window(setup: Setup, intake: Intake, frames: Table[Frame], rows: Table[
         rows[k] = rows[start * channels + k]
     intake.first = intake.count = kept
     intake.full, intake.before_gap, intake.faults = False, False, 0
+    intake.windows += 1

@@ -34,7 +34,6 @@ class Line(Record):
     finest: float = math.inf  # the smallest bend
     evidence: int  # corners of late, less the samples that were on no line
     drawn: bool
-    followed: bool = True  # in this frame
 
 
 @inlined

@@ -53,7 +53,7 @@ def _add_voltages(
     setup: Setup,
     channels: Table[Meter],
     means: Table[Mean],
-    start_s: float,
+    intake: Intake,
     times_s: Floats,
     voltage_v: Matrix,
     scratch_v: Floats,
@@ -65,7 +65,7 @@ def _add_voltages(
             for row in range(times_s.size):
                 scratch_v[row] = _cell_v(setup, voltage_v, row, cell)
             following_v = scratch_v
-        add_reading(channels[cell], means[cell], start_s, times_s, following_v, bounds_v)
+        add_reading(channels[cell], means[cell], intake, times_s, following_v, bounds_v)
 
 
 @inlined
@@ -175,8 +175,8 @@ def take_samples(
         else:
             run_s, before_s = times_s[: end - row], now_s if after_gap else before_s
             add_current(intake, frame, before_s, run_s, current.held, run_a, largest_a)
-            add_reading(current, means[width - 1], start_s, run_s, run_a, bounds_a)
-            _add_voltages(setup, channels, means, start_s, run_s, run_v, scratch_v)
+            add_reading(current, means[width - 1], intake, run_s, run_a, bounds_a)
+            _add_voltages(setup, channels, means, intake, run_s, run_v, scratch_v)
         # Where the frame has no blank, only the row that is now held remains in doubt.
         whole = means[0].samples == means[width - 1].samples == frame.samples
         known = end - row - 1 if whole else 0

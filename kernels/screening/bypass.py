@@ -66,15 +66,15 @@ def leave_out_bypassed(
     setup: Setup, bypass: Bypass, points: Table[Point], sums: Floats, variance_v2: float
 ) -> int:
     """Returns the directions in which current flowed, as bits: 1 for discharge, 2 for charge."""
-    side, directions = _bypassed_side(bypass.totals, sums, variance_v2), 0
+    side, low_a, high_a = _bypassed_side(bypass.totals, sums, variance_v2), 0.0, 0.0
     bypass.windows = (bypass.windows + 1) * (side != 0)
     small_a = tuning.IDLE_CURRENT * setup.typical_a
     for k in range(points.size):
         amps = points[k].current_a
-        directions |= (amps < -small_a) | (amps > small_a) << 1
+        low_a, high_a = min(low_a, amps), max(high_a, amps)
         if amps * side > small_a:
             _leave_out(points, k)
-    return directions
+    return (low_a < -small_a) | (high_a > small_a) << 1
 
 
 @part

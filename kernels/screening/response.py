@@ -79,15 +79,29 @@ def solve_response(sums: Floats, variance_v2: float) -> Response:
     return fit[OHMIC, VOLTS], ohmic_error, fit[CHARGING, VOLTS], charging_error
 
 
+@inlined
+def is_plain(response: Response) -> bool:
+    """Whether the voltage surely answers in both ways, by more than the least that a cell does."""
+    ohmic, ohmic_error, charging, charging_error = response
+    resists = ohmic - tuning.SURE * ohmic_error > tuning.LEAST_ECHO
+    return resists and charging - tuning.SURE * charging_error > 1 / tuning.MOST_CAPACITANCE
+
+
 @part
-def voltage_noise(setup: Setup, points: Table[Point], bends_v: Floats) -> float:
-    """Of one point, once the voltage's answer to the current is taken off."""
-    sums, row = zeros(SIDE, SIDE), zeros(SIDE)
-    variance_v2 = sum_changes(setup, points, sums)
-    ohmic, ohmic_error, charging, charging_error = solve_response(sums, variance_v2)
-    # A coefficient that is not known would only add the current's noise.
-    ohmic *= abs(ohmic) > ohmic_error
-    charging *= abs(charging) > charging_error
+def voltage_noise(
+    setup: Setup, points: Table[Point], known: tuple[float, float], bends_v: Floats
+) -> float:
+    """Of one point, once the voltage's answer to the current is taken off.
+
+    That is fitted, unless a resistance and 1/C are `known`, as multiples of the rated ones.
+    """
+    (ohmic, charging), sums, row = known, zeros(SIDE, SIDE), zeros(SIDE)
+    if not ohmic:
+        variance_v2 = sum_changes(setup, points, sums)
+        ohmic, ohmic_error, charging, charging_error = solve_response(sums, variance_v2)
+        # A coefficient that is not known would only add the current's noise.
+        ohmic *= abs(ohmic) > ohmic_error
+        charging *= abs(charging) > charging_error
     count, before_v = 0, math.nan
     for k in range(1, points.size):
         left_v = math.nan

@@ -42,6 +42,7 @@ from kernels.screening.response import (
     SIDE,
     VOLTS,
     Response,
+    is_plain,
     solve_response,
     sum_changes,
     voltage_noise,
@@ -67,6 +68,8 @@ class Screen(Record):
     slow_noise_a: float  # the most of late
     aliased_share: float  # of the current's square, under load
     rounding_v: float  # one step of a reading that has too little noise to average it away
+    ohmic: float  # the last window's response, or 0 unless that was plain
+    charging: float
     faults: int
     # Evidence.
     agreed_s: float
@@ -83,10 +86,10 @@ class Screen(Record):
 
 
 @part
-def _follow_jumps(setup: Setup, screen: Screen, points: Table[Point]) -> bool:
+def _follow_jumps(setup: Setup, screen: Screen, points: Table[Point], leapt: bool) -> bool:
     """A jump that no current explains is a wire or the cell giving way, or coming back."""
     row, jumped, last = zeros(SIDE), False, 0
-    for k in range(1, points.size):
+    for k in range(1, points.size if leapt else 0):
         if not points[k].glitch:
             if is_jump(setup, points[last], points[k], row):
                 jumped, screen.jump_v = True, screen.jump_v + row[VOLTS]
@@ -199,7 +202,7 @@ def _judge(
     if frozen:
         screen.faults |= max(frozen, 0)
         screen.standing &= ~OPEN if frozen > 0 and not empty else -1
-    elif _follow_jumps(setup, screen, points):
+    elif _follow_jumps(setup, screen, points, moved_v > tuning.NEAR_ZERO * setup.rated_v):
         screen.faults |= 0 if load.sharp or spiky else OPEN  # a step not yet aligned jumps too
     elif not load.aliased:
         sums = zeros(SIDE, SIDE)
@@ -222,8 +225,9 @@ def _judge(
             screen.faults |= 0 if explained else BYPASS if load.largest_a else STUCK
             screen.standing = screen.standing or OPEN * empty
         else:
-            due_v = least_swing_v(setup, points, load.noise_a)
-            numb = due_v > moved_v + tuning.NUMB_VOLTAGE * setup.rated_v
+            numb_v = moved_v + tuning.NUMB_VOLTAGE * setup.rated_v
+            numb = not is_plain(response) and least_swing_v(setup, points, load.noise_a) > numb_v
+            screen.ohmic, screen.charging = response[0] * is_plain(response), response[2]
             verdict = _classify(screen, response, empty, numb)
             # So far out that one window will do, as a log in minutes may have no more.
             wild = verdict == UNITS and response[2] * tuning.LEAST_CAPACITANCE > 4
@@ -295,7 +299,8 @@ def screen_voltage(
     _doubt_slow_noise(screen, load, points, cell[0], scratch)
     screen.stepped = load.stepped and load.range_a > 2 * tuning.SURE * screen.slow_noise_a
     screen.noise_a = load.noise_a
-    noise_v = voltage_noise(setup, points, scratch)
+    noise_v = voltage_noise(setup, points, (screen.ohmic * load.sharp, screen.charging), scratch)
+    screen.ohmic = 0.0
     samples = 1.0 if sensor[1] else max(setup.frame_s / max(load.step_s, 1e-9), 1.0)
     screen.rounding_v = quantum_v if noise_v * math.sqrt(samples) < quantum_v / 3 else 0.0
     least_v = max(screen.rounding_v / 3, tuning.LEAST_NOISE * setup.rated_v)
