@@ -89,6 +89,16 @@ def _youth(track: Track) -> float:
 
 
 @part
+def _dilution(track: Track) -> float:
+    """Errors in the counted charge shrink 1/C by this share, however many windows there are.
+
+    One window's error is in its variance already.
+    """
+    repeated = 1 - 1 / max(track.useful_windows, 1)
+    return repeated * track.miscount / (track.information + 1e-30)
+
+
+@part
 def _capacitance(setup: Setup, track: Track, posterior: Posterior, known_f: float) -> Interval:
     farads = posterior.capacitance_f[0]
     own = posterior.capacitance_f[1] / farads
@@ -103,8 +113,7 @@ def _capacitance(setup: Setup, track: Track, posterior: Posterior, known_f: floa
         return vague_interval(farads, tuning.WIDEST_CAPACITANCE, known_f, setup.rated_f)
     # Noise adds, and the step to 25 °C multiplies, so each end takes the wider.
     _, low, high = _interval(farads, (below, 0.0), (0.0, variance))
-    # Errors in a regressor shrink its coefficient, however many windows there are: equation 15.
-    return farads, low / (1 + track.miscount / (track.information + 1e-30)), high
+    return farads, low / (1 + _dilution(track)), high
 
 
 @part
