@@ -51,7 +51,7 @@ class MeasuringChain(TypedDict):
     summary: str
     """The findings in plain words."""
     voltage_refresh_s: float | None
-    """How often a voltage that repeats itself is refreshed."""
+    """How often a voltage that repeats itself, or is interpolated, is refreshed."""
     current_refresh_s: float | None
     """The same for the current."""
     delay_s: float

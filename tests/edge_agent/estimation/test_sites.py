@@ -97,6 +97,7 @@ def test_nor_can_it_show_an_esr_that_half_a_seconds_lag_would_feign():
         pytest.param(26013, ["dead_zone", "gaps"], id="a first guess cannot change gain"),
         pytest.param(20415, ["held_current", "no_thermometer"], id="a missed pulse is no bypass"),
         pytest.param(22256, ["batched_stamps"], id="one aliased start earns no verdict"),
+        pytest.param(260627, ["frequent_kicks", "smoothed_current"], id="a kick is no edge"),
         pytest.param(111492, ["smoothed_current"], id="a filter that outlasts bursts is no wear"),
         pytest.param(113842, ["bypass"], id="nor are missed gusts"),
         pytest.param(111424, ["held_voltage"], id="a burst that one channel misses is no spike"),
@@ -126,6 +127,9 @@ def test_what_looks_like_a_fault(seed, kinds):
         pytest.param(183815, ["bypass", "smoothed_current"], None, id="a bypass retimes no past"),
         pytest.param(505184, ["bypass", "late_current"], "cycling", id="nor with a late current"),
         pytest.param(503286, ["ripple", "smoothed_current"], "radio", id="the first short pulse"),
+        pytest.param(
+            263449, ["failed_reads", "smoothed_both"], None, id="a failed read is no edge"
+        ),
         pytest.param(505481, ["frequent_kicks", "smoothed_both"], "cycling", id="a kicked edge"),
     ],
 )
@@ -151,6 +155,24 @@ def test_what_makes_a_cell_look_better_is_taken_out_or_stated(seed, kind, errors
     found = sites.score(sites.draw(seed, [kind]))
     assert not (found.false_verdict or found.false_alarms)
     assert found.held > 0.95 * found.stated and (np.abs(found.errors) < errors).all()
+
+
+@pytest.mark.parametrize("restart_every", [0, 7])
+@pytest.mark.parametrize(
+    ("seed", "kinds"),
+    [
+        (230901, ["auto_ranged", "pulsating"]),
+        (231977, ["pulsating", "wrong_zero"]),
+        (233215, ["batched_stamps", "chopped"]),
+    ],
+)
+def test_bursts_whose_charge_is_miscounted_pass_no_worn_cell(seed, kinds, restart_every):
+    log = sites.draw(seed, kinds)
+    log.restart_every = restart_every
+    *_, last = documents = list(log.documents())
+    assert (log.duty, log.wear) == ("radio", "low capacitance")
+    assert "good" not in {each["state"] for each in documents}
+    assert last["capacitance_interval_f"][0] < log.truth[0] < last["capacitance_f"]
 
 
 @pytest.mark.parametrize("seed", [92, 145])
