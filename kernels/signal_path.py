@@ -261,8 +261,8 @@ def take_window(
     if held.interpolated:
         restore_steps(frames, held.period_s)
     screen_current(
-        setup, state.sensors[0], frames, currents, intake.first, (quantum_a, held.period_s),
-        scratch.trusted, scratch.numbers, load,
+        setup, state.sensors[0], frames, currents, intake.first,
+        (quantum_a, held.period_s, held.interpolated), scratch.trusted, scratch.numbers, load,
     )  # fmt: skip
     load.faults |= SPIKES if spike_s > load.end_s - load.span_s - 2 * tuning.LONGEST_DELAY_S else 0
     missed = load.hidden_ripple, load.missed_a2

@@ -185,16 +185,17 @@ def screen_current(
     frames: Table[Frame],
     readings: Table[Mean],
     first: int,
-    meter: tuple[float, float],
+    meter: tuple[float, float, bool],
     trusted: Bools,
     scratch: Floats,
     load: Excitation,
 ) -> None:
     """Mark the frames whose current can be trusted, and describe the load from `first` on.
 
-    `meter` is the current's smallest change, and its refresh period.
+    `meter` is the current's smallest change, its refresh period, and whether it is interpolated.
     """
-    (sensor.quantum_a, sensor.period_s), period_s, read_s = meter, meter[1], -math.inf
+    sensor.quantum_a, sensor.period_s, sensor.interpolated = meter
+    period_s, read_s = sensor.period_s, -math.inf
     for k in range(frames.size):
         read_s = frames[k].time_s if readings[k].samples else read_s
         trusted[k] = frames[k].time_s - read_s <= 1.5 * period_s and not frames[k].clipped

@@ -25,6 +25,8 @@ Window = tuple[Table[Frame], Table[Mean], int]  # and the first frame that is ne
 class CurrentSensor(Record):
     quantum_a: float  # its smallest change
     period_s: float  # between refreshes; 0 if every sample is new
+    interpolated: bool  # which hides its smallest change
+    rests: bool  # it has held one reading short of its peak, as a noisy one would not
     counts: float  # the most that a reading's decimal figures have made, as a whole number
     inner_a: float  # the largest reading short of the peak
     # Running sums over its readings under a steady load.
@@ -101,7 +103,7 @@ def _repeat_chance(sensor: CurrentSensor) -> float:
     """
     repeats = max(sensor.seen - sensor.changes, 0.0)
     noisy = sensor.turns > max(0.3 * sensor.changes, tuning.SURE) and repeats < sensor.seen / 4
-    return (repeats + 1) / sensor.seen if noisy else 1.0
+    return (repeats + 1) / sensor.seen if noisy and not sensor.rests else 1.0
 
 
 @inlined
@@ -122,6 +124,8 @@ def _learn_character(
         if k >= first and readings[k].samples == frame.samples:  # a blank is filled in more finely
             _learn_display(sensor, frame)
         held_a = frames[k - 1].current_a
+        if sensor.interpolated and frame.jitter_a == 0 and readings[k].samples:
+            sensor.rests |= abs(frame.low_a) < sensor.peaks_a[int(held_a > 0)] or not held_a
         flips = max(frame.high_a - held_a, held_a - frame.low_a) < 1.5 * sensor.quantum_a
         if changes and flips and held_a and run >= _longest_run(sensor):
             sensor.seen = sensor.changes = sensor.turns = 0.0  # its noise was a restless load
@@ -190,7 +194,8 @@ def _mark_runs(
         side, size_a = int(readings[k].fresh_value > 0), abs(readings[k].fresh_value)
         # Many sensors report a small current as exactly 0, and noise may grow with the current.
         small = size_a < tuning.SURE * sensor.quantum_a * (chance < 1) or size_a == 0
-        if readings[k].changes or small or not readings[k].samples or frames[k].clipped:
+        moved = readings[k].changes or (sensor.interpolated and frames[k].jitter_a > 0)
+        if moved or small or not readings[k].samples or frames[k].clipped:
             run, held_s, start = 0.0, 0.0, k
             continue
         run, held_s = run + _readings(sensor, frames[k]), held_s + frames[k].span_s

@@ -101,3 +101,11 @@ def test_nor_is_a_coarse_reading_that_is_often_in_line(seed, kind):
     documents = sites.draw(seed, [kind], duty_name="gusts").documents()
     chains = [each["measuring_chain"] for each in documents if each["measuring_chain"]]
     assert not any(each["voltage_refresh_s"] or each["current_refresh_s"] for each in chains)
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind"), [(240002, "clipping"), (240010, "clipping"), (240019, "rounded")]
+)
+def test_a_flat_line_between_two_readings_is_not_frozen(seed, kind):
+    found = sites.score(sites.draw(seed, ["interpolated_current", kind]))
+    assert not (found.false_verdict or found.false_alarms)
