@@ -56,9 +56,9 @@ def follow_line(line: Line, value: float, time_s: float, calm_per_s: float, corn
     """
     change, step_s = value - line.value, time_s - line.time_s
     # Some programs go by the row, and some by the time.
-    bend, within = abs(change - line.change), tuning.IN_LINE * abs(change)
+    bend = abs(change - line.change)
     timed_bend = abs(change * line.step_s - line.change * step_s)
-    if bend <= within + tuning.SAME_READING or timed_bend <= within * step_s:
+    if bend <= tuning.SAME_READING or timed_bend <= tuning.STAMP_ERROR_S * abs(change):
         if 0 < line.bent <= _MOST_BENT:
             _weigh_corner(line, change, calm_per_s * step_s)
             # The steeper line may span a step of the load, so the other gives the reading.

@@ -43,6 +43,16 @@ def test_uneven_rows_may_be_joined_by_time_or_by_row(by_row):
     assert_near(last, cell.truth(), (1, 3))
 
 
+@pytest.mark.parametrize("rate_hz", [20, 100])
+def test_lines_that_were_drawn_on_unix_time_are_found_too(rate_hz):
+    cell = simulator(rate_hz=rate_hz)
+    block = cell.take(900)
+    block.voltage_v[:, 0] = joined(block.time_s + 1.8e9, block.voltage_v[:, 0], 0.715)
+    last = Run(block).last
+    assert last["measuring_chain"]["voltage_refresh_s"] == pytest.approx(0.715, rel=0.1)
+    assert_near(last, cell.truth(), (1, 3))
+
+
 def test_each_cell_of_a_module_is_followed_whatever_the_blocks_and_after_a_restart():
     module = simulator(rate_hz=20, cells=3, esr_ratio=(1, 2.5, 1))
     block = with_joined_voltages(module.take(900), 0.7)
